@@ -1,0 +1,1 @@
+"""The Trasluz application: the command line and the window."""

@@ -1,0 +1,41 @@
+"""Trasluz's engine: load, align, fuse, measure and save medical images. It imports no Qt.
+
+The names in ``__all__`` are the public interface. Each is imported on first use, so that
+``import trasluz`` stays instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from trasluz.errors import Cancelled, TrasluzError
+    from trasluz.fusion.api import fuse
+    from trasluz.geometry import Geometry
+    from trasluz.image import Image
+    from trasluz.io import load, save
+    from trasluz.progress import Progress
+
+__version__ = "0.1.0"
+
+__all__ = ["Cancelled", "Geometry", "Image", "Progress", "TrasluzError", "fuse", "load", "save"]
+
+_HOMES = {
+    "Cancelled": "errors",
+    "Geometry": "geometry",
+    "Image": "image",
+    "Progress": "progress",
+    "TrasluzError": "errors",
+    "fuse": "fusion.api",
+    "load": "io",
+    "save": "io",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'trasluz' has no attribute {name!r}")
+    return getattr(import_module(f"trasluz.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,158 @@
+"""Where voxels are. World coordinates are always RAS+ (x to the patient's right, y anterior,
+z superior), in millimetres unless a geometry is not calibrated."""
+
+import itertools
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from trasluz.errors import GeometryError
+
+Floats = NDArray[np.float64]
+
+#: Two grids are the same when no voxel centre differs by more than this fraction of a voxel.
+SAME_GRID_VOXELS = 1e-3
+#: A direction gets a second or third letter when that component of its unit vector is this large.
+OBLIQUE_LETTER = 0.25
+#: Converts DICOM's and ITK's LPS+ coordinates to RAS+, and back.
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+
+class Orientation(StrEnum):
+    """How far the file's word on the patient's directions can be trusted."""
+
+    KNOWN = "known"
+    SIDES_UNVERIFIED = "sides-unverified"
+    UNKNOWN = "unknown"
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """A grid of voxels in space.
+
+    `shape` is (columns, rows, slices); a 2-D image has one slice. `affine` takes a voxel index
+    (i, j, k, 1) to the world position of that voxel's centre, and may be any invertible affine.
+    Where `calibrated` is false the world unit is a pixel, and no millimetres may be shown.
+    """
+
+    shape: tuple[int, int, int]
+    affine: Floats
+    orientation: Orientation = Orientation.KNOWN
+    calibrated: bool = True
+    frame_of_reference: str = ""
+
+    def __post_init__(self) -> None:
+        shape = tuple(int(n) for n in self.shape)
+        if len(shape) != 3 or min(shape) < 1:
+            raise GeometryError(f"A grid needs three sizes of at least 1, not {shape}.")
+        affine = np.array(self.affine, dtype=np.float64)
+        if affine.shape != (4, 4) or not np.isfinite(affine).all():
+            raise GeometryError("The affine must be a 4×4 matrix of finite numbers.")
+        if not np.allclose(affine[3], [0, 0, 0, 1]):
+            raise GeometryError("The affine's last row must be 0, 0, 0, 1.")
+        with np.errstate(all="ignore"):
+            lengths = np.linalg.norm(affine[:3, :3], axis=0)
+            flat = not abs(np.linalg.det(affine[:3, :3] / lengths)) > 1e-6
+        if flat:
+            raise GeometryError("The affine is not invertible, so the voxels have no volume.")
+        affine.flags.writeable = False
+        object.__setattr__(self, "shape", shape)
+        object.__setattr__(self, "affine", affine)
+
+    @classmethod
+    def unoriented(
+        cls, shape: tuple[int, int, int], spacing: tuple[float, float, float] | None = None
+    ) -> "Geometry":
+        """A grid that claims no anatomy. It is shown with columns rightwards and rows downwards."""
+        sx, sy, sz = spacing or (1.0, 1.0, 1.0)
+        return cls(shape, np.diag([-sx, -sy, sz, 1.0]), Orientation.UNKNOWN, spacing is not None)
+
+    @property
+    def spacing(self) -> Floats:
+        """The distance between neighbouring voxels along each axis."""
+        return np.linalg.norm(self.affine[:3, :3], axis=0)
+
+    @property
+    def inverse(self) -> Floats:
+        """The affine from world to voxel indices."""
+        return np.asarray(np.linalg.inv(self.affine), dtype=np.float64)
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether this is a single slice or a picture."""
+        return self.shape[2] == 1
+
+    @property
+    def length_unit(self) -> str:
+        return "mm" if self.calibrated else "px"
+
+    @property
+    def voxel_volume(self) -> float:
+        """In mm³; right for sheared grids too."""
+        return float(abs(np.linalg.det(self.affine[:3, :3])))
+
+    @property
+    def centre(self) -> Floats:
+        return self.to_world((np.array(self.shape) - 1) / 2)
+
+    @property
+    def corners(self) -> Floats:
+        """The eight outer corners of the outermost voxels, in world coordinates."""
+        return self.to_world(list(itertools.product(*((-0.5, n - 0.5) for n in self.shape))))
+
+    def to_world(self, index: ArrayLike) -> Floats:
+        """World positions of voxel indices, shape (..., 3)."""
+        return apply_affine(self.affine, index)
+
+    def to_index(self, world: ArrayLike) -> Floats:
+        """Fractional voxel indices of world positions, shape (..., 3)."""
+        return apply_affine(self.inverse, world)
+
+    def voxel_at(self, world: ArrayLike) -> tuple[int, int, int] | None:
+        """The voxel that holds a world position, or None outside the grid."""
+        index = np.floor(self.to_index(world) + 0.5)
+        if not ((index >= 0) & (index < self.shape)).all():
+            return None
+        return int(index[0]), int(index[1]), int(index[2])
+
+    def same_grid(self, other: "Geometry") -> bool:
+        if self.shape != other.shape:
+            return False
+        drift = self.to_index(other.corners) - self.to_index(self.corners)
+        return bool(np.abs(drift).max() <= SAME_GRID_VOXELS)
+
+    def moved(self, matrix: ArrayLike) -> "Geometry":
+        """This grid after a 4×4 transform of world space."""
+        return replace(self, affine=np.asarray(matrix, dtype=np.float64) @ self.affine)
+
+    def letters(self, direction: ArrayLike) -> str:
+        """The anatomical name of a world direction, such as "L" or "AS", as far as it is known.
+
+        An unverified side is "?", so that no confident L or R is shown for it.
+        """
+        if self.orientation is Orientation.UNKNOWN:
+            return ""
+        letters = direction_letters(direction)
+        if self.orientation is Orientation.SIDES_UNVERIFIED:
+            return letters.replace("L", "?").replace("R", "?")
+        return letters
+
+
+def apply_affine(matrix: ArrayLike, points: ArrayLike) -> Floats:
+    """Apply a 4×4 affine to points of shape (..., 3)."""
+    affine = np.asarray(matrix, dtype=np.float64)
+    return np.asarray(points, dtype=np.float64) @ affine[:3, :3].T + affine[:3, 3]
+
+
+def direction_letters(direction: ArrayLike) -> str:
+    """Letters for a RAS+ direction, the strongest component first."""
+    unit = np.asarray(direction, dtype=np.float64)
+    unit = unit / np.linalg.norm(unit)
+    order = np.argsort(-np.abs(unit), kind="stable")
+    return "".join(
+        ("RAS" if unit[axis] > 0 else "LPI")[axis]
+        for axis in order
+        if abs(unit[axis]) >= OBLIQUE_LETTER
+    )

@@ -1,0 +1,162 @@
+"""The one image type that every reader returns and every operation takes."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from trasluz.errors import GeometryError, ParameterError
+from trasluz.geometry import Geometry
+from trasluz.metadata import DisplayHints, Note, Source, Step, Study
+
+#: DICOM's modality codes for PET and for SPECT.
+FUNCTIONAL_MODALITIES = frozenset({"PT", "NM"})
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Read-only voxels with their place in space, their unit and their past.
+
+    `data` has the axes (column, row, slice), then a frame axis if the image is a series in time
+    or echo, then an axis of red, green and blue if `colour` is set. Any memory order will do.
+    Values are real ones, in `unit` ("HU", "SUVbw", "Bq/ml"; empty when arbitrary or unknown).
+    A colour image's values run from 0 to `white`.
+    """
+
+    data: NDArray[Any] = field(repr=False)
+    geometry: Geometry
+    #: DICOM's code ("MR", "CT", "PT", "NM", "CR", ...), or empty when unknown.
+    modality: str = ""
+    unit: str = ""
+    #: A short label, such as the series description or the file's name.
+    name: str = field(default="", repr=False)
+    colour: bool = False
+    white: float = 255.0
+    #: A label for each frame, such as "12.0 s" or "TE 30 ms"; may be empty.
+    frame_labels: tuple[str, ...] = field(default=(), repr=False)
+    notes: tuple[Note, ...] = field(default=(), repr=False)
+    history: tuple[Step, ...] = field(default=(), repr=False)
+    study: Study = field(default_factory=Study, repr=False)
+    hints: DisplayHints = field(default_factory=DisplayHints, repr=False)
+    #: Set only while the image is exactly what ``load`` returns for it.
+    source: Source | None = field(default=None, repr=False)
+    #: Every file that this image came from, through any operations. Saving never replaces one.
+    files: tuple[Path, ...] = field(default=(), repr=False)
+    #: The reader's own header, without pixels: a pydicom Dataset for DICOM, otherwise a mapping.
+    #: Derived images keep it, so that they can be filed under the same patient and study.
+    header: Any = field(default=None, repr=False)
+    #: A `trasluz.suv.Uptake` for PET: all that SUV is computed from.
+    uptake: Any = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        data = np.asarray(self.data)
+        if data.dtype == np.bool_:
+            data = data.view(np.uint8)
+        if data.dtype.kind not in "iuf":
+            raise ParameterError(f"Voxels must be real numbers, not {data.dtype}.")
+        if not data.dtype.isnative:
+            data = data.astype(data.dtype.newbyteorder("="))
+        if data.dtype.kind == "f" and data.dtype.itemsize not in (4, 8):
+            data = data.astype(np.float32 if data.dtype.itemsize < 4 else np.float64)
+        grid = data.shape[:-1] if self.colour else data.shape
+        if grid[:3] != self.geometry.shape or len(grid) > 4 or data.size == 0:
+            raise GeometryError(
+                f"Voxels of shape {data.shape} do not fit a grid of {self.geometry.shape}."
+            )
+        if self.colour and data.shape[-1] != 3:
+            raise GeometryError(f"A colour image needs 3 channels, not {data.shape[-1]}.")
+        if len(grid) == 4 and grid[3] == 1:
+            data = data[:, :, :, 0]
+        data = data.view()
+        data.flags.writeable = False
+        object.__setattr__(self, "data", data)
+
+    @classmethod
+    def from_array(cls, data: ArrayLike, affine: ArrayLike | None = None, **fields: Any) -> "Image":
+        """Wrap (column, row[, slice[, frame]]) voxels, without copying them."""
+        array = np.asarray(data)
+        axes = array.ndim - bool(fields.get("colour"))
+        if axes < 2:
+            raise GeometryError(f"An image needs at least two axes, not shape {array.shape}.")
+        if axes == 2:
+            array = array[:, :, np.newaxis]
+        shape = (array.shape[0], array.shape[1], array.shape[2])
+        if affine is None:
+            return cls(array, Geometry.unoriented(shape), **fields)
+        return cls(array, Geometry(shape, np.asarray(affine, dtype=np.float64)), **fields)
+
+    @classmethod
+    def from_picture(cls, pixels: ArrayLike, **fields: Any) -> "Image":
+        """Wrap an ordinary (row, column) or (row, column, 3) picture."""
+        array = np.asarray(pixels)
+        return cls.from_array(array.swapaxes(0, 1), colour=array.ndim == 3, **fields)
+
+    def picture(self, slice_index: int = 0, frame: int = 0) -> NDArray[Any]:
+        """One slice as an ordinary (row, column[, 3]) picture."""
+        return self.frame(frame).data[:, :, slice_index].swapaxes(0, 1)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.data.shape
+
+    @property
+    def affine(self) -> NDArray[np.float64]:
+        return self.geometry.affine
+
+    @property
+    def frames(self) -> int:
+        return self.data.shape[3] if self.data.ndim - self.colour == 4 else 1
+
+    @property
+    def is_functional(self) -> bool:
+        """Whether this is a PET or a SPECT."""
+        return self.modality in FUNCTIONAL_MODALITIES
+
+    @property
+    def label(self) -> str:
+        """What messages call this image."""
+        return self.name or self.modality or "image"
+
+    def frame(self, index: int) -> "Image":
+        """One frame of a series, sharing its memory."""
+        if not 0 <= index < self.frames:
+            raise ParameterError(
+                f"{self.label} has {self.frames} frame(s), so there is no frame {index + 1}."
+            )
+        if self.frames == 1:
+            return self
+        return replace(self, data=self.data[:, :, :, index], frame_labels=(), source=None)
+
+    def value_at(self, world: ArrayLike, frame: int = 0) -> NDArray[Any] | None:
+        """The stored value of the voxel at a world position, or None outside the image."""
+        voxel = self.geometry.voxel_at(world)
+        if voxel is None:
+            return None
+        return np.asarray(self.data[(*voxel, frame) if self.frames > 1 else voxel])
+
+    def noted(self, text: str, *, warning: bool = False) -> "Image":
+        return replace(self, notes=(*self.notes, Note(text, warning)))
+
+    def moved(self, matrix: ArrayLike) -> "Image":
+        """The same voxels after a 4×4 transform of world space. Nothing is resampled."""
+        return replace(self, geometry=self.geometry.moved(matrix), source=None)
+
+    def derive(
+        self, data: NDArray[Any], step: Step, *, others: tuple["Image", ...] = (), **fields: Any
+    ) -> "Image":
+        """The result of an operation on this image (and `others`).
+
+        It keeps the patient, the warnings and the histories of its inputs. Override whatever the
+        operation outdates (`geometry`, `unit`, `hints`, `uptake`, ...) through `fields`.
+        """
+        inputs = (self, *others)
+        warnings = (note for image in inputs for note in image.notes if note.warning)
+        kept: dict[str, Any] = {
+            "history": (*(old for image in inputs for old in image.history), step),
+            "files": tuple(dict.fromkeys(file for image in inputs for file in image.files)),
+            "notes": tuple(dict.fromkeys(warnings)),
+            "source": None,
+        }
+        return replace(self, data=data, **(kept | fields))

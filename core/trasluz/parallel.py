@@ -1,0 +1,109 @@
+"""Compiled kernels, and the threads that run them.
+
+Kernels are serial and release the GIL; `over_slabs` spreads one over the cores. numba's own
+``parallel=True`` is never used, because entering it from two threads can abort the process.
+"""
+
+import functools
+import itertools
+import os
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+from trasluz.progress import Progress
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+#: Work on fewer elements than this is not worth handing to another thread.
+SMALL_WORK = 100_000
+#: A slab holds about this many elements at most, so that cancelling is prompt.
+SLAB_WORK = 6_000_000
+
+
+def _use_user_cache() -> bool:
+    """Keep compiled kernels per user, since the installation may be read-only."""
+    folder = Path(numba.config.CACHE_DIR or platformdirs.user_cache_path("trasluz") / "kernels")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    # numba reads its configuration from the environment again at every compilation.
+    os.environ["NUMBA_CACHE_DIR"] = numba.config.CACHE_DIR = str(folder)
+    return True
+
+
+# Arithmetic may be reordered and fused, but NaN and infinity keep their meaning.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "arcp", "nsz"},
+    "cache": _use_user_cache(),
+}
+
+
+def kernel(function: F) -> F:
+    """Compile a function on first use. A kernel may call only kernels of its own file, because
+    numba's cache notices a change in no other."""
+    return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """A small helper for the kernels of the same file, compiled into each caller."""
+    return cast(F, numba.njit(**(_OPTIONS | {"cache": False, "forceinline": True}))(function))
+
+
+@functools.cache
+def cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(cores() - 1, 1), thread_name_prefix="trasluz-kernel")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def over_slabs(
+    work: Callable[[int, int], object], count: int, size: int, progress: Progress | None = None
+) -> None:
+    """Call ``work(start, stop)`` on slabs that cover ``range(count)``, on all cores.
+
+    `size` is the number of elements in the whole job. The calling thread takes slabs too, so a
+    redraw is never left waiting behind a fusion that holds the pool.
+    """
+    progress = progress or Progress()
+    progress.check()
+    if size < SMALL_WORK or count < 2:
+        work(0, count)
+        return
+    slabs = min(count, max(4 * cores(), size // SLAB_WORK))
+    edges = [count * slab // slabs for slab in range(slabs + 1)]
+    tickets = itertools.count()
+
+    def drain(token: Progress | None) -> None:
+        while not progress.cancelled and (slab := next(tickets)) < slabs:
+            work(edges[slab], edges[slab + 1])
+            if token is not None:
+                token.report((slab + 1) / slabs)
+
+    helpers = [_pool().submit(drain, None) for _ in range(min(cores(), slabs) - 1)]
+    try:
+        drain(progress)
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    progress.check()

@@ -1,0 +1,1 @@
+"""Files that ship with Trasluz: the style sheet and the icon."""
