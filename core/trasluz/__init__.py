@@ -13,11 +13,22 @@ if TYPE_CHECKING:
     from trasluz.geometry import Geometry
     from trasluz.image import Image
     from trasluz.io import load, save
+    from trasluz.measurement import measure
     from trasluz.progress import Progress
 
 __version__ = "0.1.0"
 
-__all__ = ["Cancelled", "Geometry", "Image", "Progress", "TrasluzError", "fuse", "load", "save"]
+__all__ = [
+    "Cancelled",
+    "Geometry",
+    "Image",
+    "Progress",
+    "TrasluzError",
+    "fuse",
+    "load",
+    "measure",
+    "save",
+]
 
 _HOMES = {
     "Cancelled": "errors",
@@ -27,6 +38,7 @@ _HOMES = {
     "TrasluzError": "errors",
     "fuse": "fusion.api",
     "load": "io",
+    "measure": "measurement",
     "save": "io",
 }
 

@@ -1,0 +1,120 @@
+"""Measuring one region on several images."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trasluz.errors import ParameterError
+from trasluz.image import Image
+from trasluz.measurement import selection
+from trasluz.measurement.readings import read_line, read_region
+from trasluz.measurement.regions import (
+    Angle,
+    Ellipse,
+    Freehand,
+    Profile,
+    Region,
+    Ruler,
+    Sphere,
+    Threshold,
+)
+from trasluz.measurement.results import Measurement, Reading
+from trasluz.measurement.threshold import grow
+from trasluz.metadata import Note
+from trasluz.progress import Progress
+
+
+def measure(
+    region: Region | Image, images: Image | Sequence[Image], *, progress: Progress | None = None
+) -> Measurement:
+    """A region's size, and its figures on each image, from that image's own voxels.
+
+    An image as the region is a mask: its voxels that are not zero. The first of `images` is the
+    one that the region was drawn on, and sets the unit of length. Of a series the first frame is
+    measured; pass ``image.frame(n)`` for another.
+    """
+    given = [images] if isinstance(images, Image) else list(images)
+    if not given or not all(isinstance(image, Image) for image in given):
+        raise ParameterError("Give a region, and then the image or images to measure it on.")
+    sources = [image.frame(0) for image in given]
+    result = _own_figures(region, sources)
+    if isinstance(region, Ruler | Angle):
+        return result
+    readings: list[Reading] = []
+    for index, image in enumerate((progress or Progress()).each(sources, "Measuring")):
+        readings.extend(_read(result, image, index))
+    notes = (
+        Note(f"{image.label} has {image.frames} frames; the first is measured.")
+        for image in given
+        if image.frames > 1
+    )
+    return replace(result, readings=tuple(readings), notes=(*result.notes, *notes))
+
+
+def _own_figures(region: Region | Image, sources: list[Image]) -> Measurement:
+    result = Measurement(region, sources[0].geometry.length_unit)
+    if len({image.geometry.calibrated for image in sources}) > 1:
+        text = f"Not every image has a known pixel size; sizes are those on {sources[0].label}."
+        result = replace(result, notes=(Note(text, warning=True),))
+    match region:
+        case Ruler() | Profile():
+            return replace(result, length=region.length)
+        case Angle():
+            return replace(result, degrees=region.degrees)
+        case Ellipse() | Freehand():
+            return replace(result, area=region.area)
+        case Sphere():
+            return replace(result, diameter=2 * region.radius)
+        case Threshold():
+            source = _threshold_source(region, sources)
+            mask, level, notes = grow(region, source)
+            every = (*result.notes, *notes)
+            return replace(result, mask=mask, level=level, level_unit=source.unit, notes=every)
+        case Image():
+            mask, notes = _binary(region)
+            return replace(result, mask=mask, notes=(*result.notes, *notes))
+    raise ParameterError(f"A {type(region).__name__} is not a region that can be measured.")
+
+
+def _read(result: Measurement, image: Image, index: int) -> Iterable[Reading]:
+    region, grid = result.region, image.geometry
+    if isinstance(region, Profile):
+        return read_line(image, index, region)
+    if isinstance(region, Ellipse | Freehand):
+        return read_region(image, index, selection.in_plane(region, grid))
+    if isinstance(region, Sphere):
+        return read_region(image, index, selection.in_sphere(region.centre, region.radius, grid))
+    if result.mask is None:
+        return [Reading(index, image.label, image.unit, grid.length_unit)]
+    return read_region(image, index, selection.in_mask(result.mask, grid))
+
+
+def _threshold_source(region: Threshold, sources: list[Image]) -> Image:
+    if region.source is None:
+        hot = (image for image in sources if image.is_functional or image.unit.startswith("SUV"))
+        source = next(hot, sources[0])
+    elif region.source < len(sources):
+        source = sources[region.source]
+    else:
+        raise ParameterError(
+            f"The threshold is set on image {region.source + 1}, but there are {len(sources)}."
+        )
+    if source.colour:
+        raise ParameterError(f"{source.label} is in colour; set the threshold on a grey image.")
+    return source
+
+
+def _binary(mask: Image) -> tuple[Image, list[Note]]:
+    if mask.frames > 1:
+        raise ParameterError(f"The mask {mask.label} has {mask.frames} frames; give only one.")
+    values = mask.data.max(axis=-1) if mask.colour else mask.data
+    inside = (values != 0) & np.isfinite(values)
+    cropped = selection.cropped_mask(inside, mask.geometry, mask.label)
+    if cropped is None:
+        raise ParameterError(f"The mask {mask.label} is empty; choose one that marks a region.")
+    marks = values.T[inside.T]
+    if marks.min() == marks.max():
+        return cropped, []
+    text = f"The mask {mask.label} holds several values; all but zero are measured as one region."
+    return cropped, [Note(text, warning=True)]
