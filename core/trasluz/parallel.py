@@ -87,6 +87,7 @@ def over_slabs(
     progress.check()
     if size < SMALL_WORK or count < 2:
         work(0, count)
+        progress.report(1)
         return
     slabs = min(count, max(4 * cores(), size // SLAB_WORK))
     edges = [count * slab // slabs for slab in range(slabs + 1)]
@@ -106,4 +107,4 @@ def over_slabs(
         wait(started)
     for helper in started:
         helper.result()
-    progress.check()
+    progress.report(1)

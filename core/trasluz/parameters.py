@@ -4,7 +4,8 @@
     def smooth(image: Image, *, width: Annotated[int, Number("Width", "...", 3, 15)] = 3) -> Image:
 
 `operation` checks every call against the declarations. `parameters` hands the same declarations
-to the command line, the panels and the session file.
+to the command line, the panels and the session file. It reads annotations as objects, so a module
+that declares parameters must not postpone them (``from __future__ import annotations``).
 """
 
 import functools
@@ -13,7 +14,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral, Real
-from typing import Annotated, Any, ParamSpec, TypeVar, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, ParamSpec, TypeVar, get_args, get_origin
 
 import numpy as np
 
@@ -123,11 +124,10 @@ class Parameter:
 @functools.cache
 def parameters(function: Callable[..., Any]) -> Mapping[str, Parameter]:
     """The declared parameters of an operation, in the order of its signature."""
-    hints = get_type_hints(function, include_extras=True)
     declared = {}
     for name, argument in inspect.signature(function).parameters.items():
-        if get_origin(hints.get(name)) is Annotated:
-            kind = next(extra for extra in get_args(hints[name]) if isinstance(extra, Kind))
+        if get_origin(argument.annotation) is Annotated:
+            kind = next(extra for extra in get_args(argument.annotation) if isinstance(extra, Kind))
             declared[name] = Parameter(name, kind, argument.default)
     return declared
 

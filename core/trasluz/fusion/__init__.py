@@ -1,0 +1,1 @@
+"""Fusing two images into one. `trasluz.fusion.api.fuse` is the way in."""

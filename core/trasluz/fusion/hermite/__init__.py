@@ -1,0 +1,5 @@
+"""The discrete Hermite transform and fusion with it.
+
+`transform` and `plain` compute every coefficient and are easy to check. `fast` gives the same
+result from the kernels in `analysis`, `decision`, `synthesis` and `steered`.
+"""

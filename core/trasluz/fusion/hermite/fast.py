@@ -1,0 +1,95 @@
+"""Hermite fusion on the tuned path: three passes a level, on all cores."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trasluz.fusion.choices import MATCH_THRESHOLD, SCALE
+from trasluz.fusion.hermite import analysis, decision, steered, synthesis
+from trasluz.fusion.hermite.settings import HermiteSettings
+from trasluz.fusion.hermite.transform import FILTERS, window_count
+from trasluz.fusion.rules import low_band
+from trasluz.metadata import Window
+from trasluz.parallel import over_slabs
+from trasluz.progress import Progress
+
+Volume = NDArray[np.float32]
+#: A's lower bound and gain, then B's.
+Scales = tuple[np.float32, np.float32, np.float32, np.float32]
+
+_MEASURES = {"linear-dependence": analysis.DEPENDENCE, "energy": analysis.ENERGY}
+_NEED_BOTH_ACTIVITIES = ("consistency", "salience-match")
+_UNSCALED: Scales = (np.float32(0), np.float32(1), np.float32(0), np.float32(1))
+
+
+def fuse_fast(
+    a: Volume,
+    b: Volume,
+    window_a: Window,
+    window_b: Window,
+    settings: HermiteSettings,
+    progress: Progress | None = None,
+) -> Volume:
+    """Window and fuse two C-ordered 3-D float32 arrays of one shape. An axis may have size 1."""
+    scales = (*_scale(window_a), *_scale(window_b))
+    return _fuse_level(a, b, scales, settings, settings.levels, progress or Progress())
+
+
+def _scale(window: Window) -> tuple[np.float32, np.float32]:
+    with np.errstate(over="ignore"):
+        return np.float32(window[0]), np.float32(SCALE / (window[1] - window[0]))
+
+
+def _fuse_level(
+    a: Volume, b: Volume, scales: Scales, settings: HermiteSettings, levels: int, progress: Progress
+) -> Volume:
+    # One signature for the kernels, whether or not the caller's arrays can be written.
+    a, b = a.view(), b.view()
+    a.flags.writeable = b.flags.writeable = False
+    step = settings.step
+    low_a, low_b, m = _decide(a, b, scales, settings, progress.part(0, 0.4))
+    if levels > 1:
+        low = _fuse_level(low_a, low_b, _UNSCALED, settings, levels - 1, progress.part(0.4, 0.55))
+    else:
+        low = low_band(settings.low, low_a, low_b, settings.weight)
+    if settings.denoise == "steered":
+        filters = (step * FILTERS).astype(np.float32)
+        work = partial(steered.synthesise_steered, a, b, scales, m, low, step, filters)
+    else:
+        flat = [band.reshape(-1) for band in (low, low_a, low_b, m)]
+        over_slabs(partial(synthesis.remainder, *flat), m.size, m.size // 4)
+        del flat
+        work = partial(synthesis.synthesise, a, b, scales, m, low, step)
+    del low_a, low_b
+    out = np.empty(a.shape, np.float32)
+    over_slabs(partial(work, out), len(out), out.size, progress.part(0.55, 1))
+    return out
+
+
+def _decide(
+    a: Volume, b: Volume, scales: Scales, settings: HermiteSettings, progress: Progress
+) -> tuple[Volume, Volume, Volume]:
+    """The two low bands and the weight map."""
+    rule, step = settings.rule, settings.step
+    shape = tuple(window_count(size, step) for size in a.shape)
+    both = rule in _NEED_BOTH_ACTIVITIES
+    measure = _MEASURES.get(rule, analysis.GRADIENT)
+    low_a, low_b, of_a, m = (np.empty(shape, np.float32) for _ in range(4))
+    of_b = np.empty(shape, np.float32) if both else of_a
+
+    def analyse(start: int, stop: int) -> None:
+        analysis.analyse(a, *scales[:2], step, measure, False, low_a, of_a, start, stop)
+        analysis.analyse(b, *scales[2:], step, measure, not both, low_b, of_b, start, stop)
+
+    over_slabs(analyse, len(m), a.size, progress)
+    radius = 0 if rule in ("max-abs", "energy") else settings.neighbourhood // 2
+    if rule == "salience-match":
+        choose = partial(decision.by_salience, of_a, of_b, radius, np.float32(MATCH_THRESHOLD))
+    else:
+        if rule == "consistency":
+            over_slabs(partial(decision.votes, of_a, of_b, radius, m), len(m), m.size)
+            of_a, m = m, of_a
+        choose = partial(decision.by_sign, of_a, radius)
+    over_slabs(partial(choose, m), len(m), m.size)
+    return low_a, low_b, m

@@ -1,0 +1,184 @@
+"""Two images made ready to fuse: float32, on A's grid, in one memory order."""
+
+import threading
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trasluz.errors import ParameterError
+from trasluz.fusion.choices import SCALE
+from trasluz.image import Image
+from trasluz.metadata import Note, Window
+from trasluz.pairing import no_overlap, pair_warnings
+from trasluz.parallel import kernel, over_slabs
+from trasluz.progress import Progress
+from trasluz.resample import covered_runs, sample
+from trasluz.windows import default_window
+
+Volume = NDArray[np.float32]
+
+#: Linear resampling starts to skip B's voxels when A's are more than this many times as long.
+SKIPS_VOXELS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """`values_a` and `values_b` are C-ordered and not yet windowed. Their axes are A's, in the
+    order `axes`; a 2-D image has the shape (n, 1, m), so that its rows can be shared among cores.
+
+    Outside B's field of view `values_b` repeats B's edge, since any fill would add a false edge to
+    the fusion. `restore_a` then puts A back there.
+    """
+
+    values_a: Volume
+    values_b: Volume
+    axes: tuple[int, ...]
+    #: Each row's start and stop inside B, or None if B covers everything.
+    runs: NDArray[np.int64] | None
+    notes: tuple[Note, ...]
+    _a: Image
+    _b: Image
+
+    @cached_property
+    def default_window_a(self) -> Window:
+        return default_window(self._a)
+
+    @cached_property
+    def default_window_b(self) -> Window:
+        return default_window(self._b)
+
+    def restore_a(self, fused: Volume, window_a: Window, *, holes: bool) -> None:
+        """Make the result A outside B and, with `holes`, also wherever B is NaN."""
+        if self.runs is None and not holes:
+            return
+        runs = self.runs
+        if runs is None:
+            runs = np.tile(np.array([0, fused.shape[2]], np.int64), (*fused.shape[:2], 1))
+        low, gain = window_a[0], SCALE / (window_a[1] - window_a[0])
+        a, b = self.values_a, self.values_b
+        over_slabs(
+            lambda start, stop: _restore(a, b, low, gain, runs, holes, fused, start, stop),
+            len(fused),
+            fused.size,
+        )
+
+    def on_grid(self, fused: NDArray[Any]) -> NDArray[Any]:
+        """A result with A's own axes again."""
+        return fused.transpose(np.argsort(self.axes))
+
+
+class PairCache:
+    """Keeps the last pair, so that fusing again with other settings resamples nothing."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._last: tuple[Image, Image, Pair] | None = None
+
+    def pair(self, a: Image, b: Image, progress: Progress) -> Pair:
+        with self._lock:
+            last = self._last
+            if last is None or last[0] is not a or last[1] is not b:
+                self._last = last = None
+                self._last = last = a, b, make_pair(a, b, progress)
+            return last[2]
+
+
+def make_pair(a: Image, b: Image, progress: Progress | None = None) -> Pair:
+    progress = progress or Progress()
+    notes = list(pair_warnings(a, b))
+    for image in (a, b):
+        if image.colour:
+            raise ParameterError(f"{image.label} is in colour; fuse a grey image.")
+        if image.frames > 1:
+            notes.append(Note(f"Only the first of {image.label}'s frames was fused.", warning=True))
+    a, b = a.frame(0), b.frame(0)
+    axes = _kernel_axes(a.data)
+    shape = tuple(a.shape[axis] for axis in axes)
+    runs = None
+    if a.geometry.same_grid(b.geometry):
+        values_b = _as_float(b.data.transpose(axes), progress.part(0, 0.7))
+    else:
+        matrix = (b.geometry.inverse @ a.affine)[:, [*axes, 3]]
+        runs = covered_runs(matrix, b.shape, shape)
+        covered = (runs[..., 1] - runs[..., 0]).sum() / a.data.size
+        if covered == 0:
+            raise no_overlap(a, b)
+        notes += _losses(a, b, float(covered))
+        runs = None if covered == 1 else runs
+        values_b = np.empty(shape, np.float32)
+        sample(b.data, matrix, values_b, outside=None, progress=progress.part(0, 0.7))
+    values_a = _as_float(a.data.transpose(axes), progress.part(0.7, 1))
+    values_a.flags.writeable = values_b.flags.writeable = False
+    return Pair(values_a, values_b, axes, runs, tuple(notes), a, b)
+
+
+def _kernel_axes(data: NDArray[Any]) -> tuple[int, ...]:
+    """The axes from slowest to fastest in memory, with one of size 1 moved to the middle."""
+    axes = sorted(range(3), key=lambda axis: -abs(data.strides[axis]))
+    single = [axis for axis in axes if data.shape[axis] == 1]
+    if single:
+        axes.remove(single[0])
+        axes.insert(1, single[0])
+    return tuple(axes)
+
+
+def _as_float(data: NDArray[Any], progress: Progress) -> Volume:
+    if data.dtype == np.float32 and data.flags.c_contiguous and data.flags.aligned:
+        return data.view()
+    out = np.empty(data.shape, np.float32)
+
+    def convert(start: int, stop: int) -> None:
+        with np.errstate(over="ignore"):
+            out[start:stop] = data[start:stop]
+
+    over_slabs(convert, len(out), out.size, progress)
+    return out
+
+
+def _losses(a: Image, b: Image, covered: float) -> list[Note]:
+    """What of B the result cannot show."""
+    notes = []
+    if covered < 0.995:
+        notes.append(
+            Note(f"{b.label} covers {covered:.0%} of {a.label}; the rest shows {a.label} alone.")
+        )
+    if b.is_functional:
+        values = b.data
+        peak = np.fmax.reduce(values, axis=None)
+        hottest = b.geometry.to_world(np.unravel_index(np.argmax(values == peak), values.shape))
+        if np.isfinite(peak) and a.geometry.voxel_at(hottest) is None:
+            text = f"The hottest point of {b.label} lies outside {a.label}, so it is not fused."
+            notes.append(Note(text, warning=True))
+    strides = np.abs((b.geometry.inverse @ a.affine)[:3, :3]).max(axis=0)
+    if (strides[np.array(a.geometry.shape) > 1] > SKIPS_VOXELS + 1e-3).any():
+        text = (
+            f"{a.label} has much larger voxels than {b.label}, so a small finding in {b.label} "
+            "can be lost; swap A and B to keep it."
+        )
+        notes.append(Note(text, warning=True))
+    return notes
+
+
+@kernel
+def _restore(
+    a: Any, b: Any, low: float, gain: float, runs: Any, holes: bool, out: Any, start: int, stop: int
+) -> None:
+    def windowed(value: float) -> float:
+        scaled = (value - low) * gain
+        return min(scaled, 255.0) if scaled > 0 else 0.0
+
+    _, ny, nx = a.shape
+    for z in range(start, stop):
+        for y in range(ny):
+            begin, end = runs[z, y, 0], runs[z, y, 1]
+            for x in range(begin):
+                out[z, y, x] = windowed(a[z, y, x])
+            for x in range(end, nx):
+                out[z, y, x] = windowed(a[z, y, x])
+            if holes:
+                for x in range(begin, end):
+                    if np.isnan(b[z, y, x]):
+                        out[z, y, x] = windowed(a[z, y, x])

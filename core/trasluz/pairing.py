@@ -1,0 +1,58 @@
+"""Whether two images belong together."""
+
+import numpy as np
+
+from trasluz.errors import NoOverlapError
+from trasluz.geometry import Geometry, Orientation
+from trasluz.image import Image
+from trasluz.metadata import Note, Study
+
+
+def overlap(grid: Geometry, other: Geometry) -> float:
+    """The share of the voxels of `grid` that lie inside `other`."""
+    from trasluz.resample import covered_runs
+
+    runs = covered_runs(
+        (other.inverse @ grid.affine)[:, [2, 1, 0, 3]], other.shape, grid.shape[::-1]
+    )
+    return float((runs[..., 1] - runs[..., 0]).sum() / np.prod(grid.shape))
+
+
+def no_overlap(a: Image, b: Image) -> NoOverlapError:
+    return NoOverlapError(
+        f"{a.label} and {b.label} do not overlap in space; register them first, or check that "
+        "they are the pair you meant."
+    )
+
+
+def pair_warnings(a: Image, b: Image) -> tuple[Note, ...]:
+    """Reasons to doubt that a point in one image is the same point in the other."""
+    both = f"{a.label} and {b.label}"
+    first, second = a.geometry, b.geometry
+    doubts = []
+    if _different_patients(a.study, b.study):
+        doubts.append(f"{both} are labelled as different patients.")
+    frames = (first.frame_of_reference, second.frame_of_reference)
+    if all(frames) and frames[0] != frames[1]:
+        doubts.append(f"{both} have different frames of reference; check their alignment.")
+    orientations = {first.orientation, second.orientation}
+    if Orientation.UNKNOWN in orientations:
+        if not first.same_grid(second):
+            doubts.append(f"Nothing in the files says how {both} line up; check their alignment.")
+    elif len(orientations) == 2:
+        doubts.append(f"Left and right are verified in only one of {both}; one may be mirrored.")
+    return tuple(Note(text, warning=True) for text in doubts)
+
+
+def _different_patients(a: Study, b: Study) -> bool:
+    def plain(text: str) -> list[str]:
+        return text.replace("^", " ").casefold().split()
+
+    return any(
+        plain(one) and plain(other) and plain(one) != plain(other)
+        for one, other in (
+            (a.patient_id, b.patient_id),
+            (a.patient_name, b.patient_name),
+            (a.birth_date, b.birth_date),
+        )
+    )
