@@ -33,7 +33,7 @@ def test_an_image_fused_with_itself_is_its_windowed_self():
 
 
 def test_b_is_resampled_linearly_onto_a():
-    turn = np.array([[0, 2.5, 0, -9], [-2.1, 0, 0.3, 25], [0, 0, 3, -8], [0, 0, 0, 1]])
+    turn = np.array([[0, 2.5, 0, -9], [-2.1, 0, 0.3, 18], [0, 0, 3, -8], [0, 0, 0, 1]])
     a, b = noise(), noise(seed=1, affine=turn)
     on_a = ndimage.affine_transform(b.data.astype(float), np.linalg.inv(turn), order=1,
                                     output_shape=a.shape, mode="nearest")  # fmt: skip
