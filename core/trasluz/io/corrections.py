@@ -1,0 +1,58 @@
+"""What the user can put right about an image as it is opened."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trasluz.errors import ParameterError
+from trasluz.geometry import Orientation
+from trasluz.image import Image
+
+#: The voxel sizes that can be given, in millimetres.
+SPACING_RANGE = (1e-7, 1e4)
+
+
+def checked_spacing(spacing: float | Sequence[float]) -> list[float]:
+    try:
+        sizes = [float(size) for size in np.atleast_1d(np.asarray(spacing, np.float64))]
+    except (TypeError, ValueError):
+        sizes = []
+    low, high = SPACING_RANGE
+    if not 1 <= len(sizes) <= 3 or not all(low <= size <= high for size in sizes):
+        raise ParameterError(
+            f"spacing must be up to three sizes in mm, from {low:g} to {high:g}, not {spacing!r}."
+        )
+    return sizes
+
+
+def with_spacing(image: Image, spacing: list[float]) -> Image:
+    """One size serves for all axes, and two for a single picture."""
+    geometry = image.geometry
+    if geometry.calibrated and geometry.orientation is Orientation.KNOWN:
+        raise ParameterError(f"{image.label} states its own voxel size; leave the spacing out.")
+    if len(spacing) == 2 and not geometry.is_flat:
+        raise ParameterError(
+            f"{image.label} has {geometry.shape[2]} slices; give the distance between them as a"
+            " third spacing."
+        )
+    sizes = np.array(spacing * 3 if len(spacing) == 1 else [*spacing, 1.0][:3])
+    axes = geometry.affine[:3, :3] / geometry.spacing * sizes
+    affine = np.eye(4)
+    affine[:3, :3], affine[:3, 3] = axes, -axes @ geometry.to_index((0, 0, 0)) + 0.0
+    shown = " × ".join(f"{size:g}" for size in sizes[: 2 if geometry.is_flat else 3])
+    return replace(
+        image,
+        geometry=replace(geometry, affine=affine, calibrated=True, frame_of_reference=""),
+        notes=tuple(note for note in image.notes if "lengths are in pixels" not in note.text),
+    ).noted(f"The voxel size was given by hand as {shown} mm.")
+
+
+def flipped(image: Image) -> Image:
+    """Mirrored about the world's x = 0. A flip is a judgement, so the sides stay unverified."""
+    geometry = image.geometry.moved(np.diag([-1.0, 1.0, 1.0, 1.0]))
+    known = geometry.orientation is Orientation.KNOWN
+    orientation = Orientation.SIDES_UNVERIFIED if known else geometry.orientation
+    geometry = replace(geometry, orientation=orientation, frame_of_reference="")
+    text = "Left and right were flipped by hand, and remain unverified."
+    return replace(image, geometry=geometry).noted(text, warning=True)

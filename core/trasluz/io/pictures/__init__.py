@@ -1,0 +1,1 @@
+"""Photographs, TIFF files and folders of slices."""

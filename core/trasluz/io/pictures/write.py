@@ -1,0 +1,128 @@
+"""Writing PNG and TIFF."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trasluz.errors import WriteError
+from trasluz.geometry import Orientation
+from trasluz.image import Image
+from trasluz.io import record
+from trasluz.io.arrange import as_viewed
+from trasluz.io.quantise import finite_range, whole_range
+from trasluz.metadata import DisplayHints, Note
+from trasluz.outputs import atomic_file
+from trasluz.progress import Progress
+
+#: A private TIFF tag for the record; the description holds tifffile's own account of the axes.
+RECORD_TAG = 65123
+_PNG_HEADER_BYTES = 33
+_BIG_TIFF_BYTES = 2**32 - 2**25
+
+
+def write_png(image: Image, path: Path, force: bool, progress: Progress) -> list[Note]:
+    import imagecodecs
+
+    if not image.geometry.is_flat or image.frames > 1:
+        raise WriteError(
+            f"{path}: a PNG holds one picture, and this image has {image.geometry.shape[2]}"
+            f" slice(s) and {image.frames} frame(s); save it as .tif or .nii.gz, or draw it with"
+            " 'trasluz snapshot'."
+        )
+    notes = []
+    if image.geometry.orientation is not Orientation.UNKNOWN:
+        image = as_viewed(image)
+    image = _in_whole_numbers(image, notes)
+    if image.hints.inverted:
+        text = "Low values are meant to be white, which a PNG cannot say: other programs will show"
+        notes.append(Note(f"{text} a negative. TIFF keeps both the values and the look."))
+    progress.report(0, "Writing")
+    png = bytes(imagecodecs.png_encode(np.ascontiguousarray(image.picture())))
+    text_chunk = f"tEXt{record.KEY}\0{record.encode(image)}".encode("ascii")
+    comment = struct.pack(">I", len(text_chunk) - 4) + text_chunk
+    comment += struct.pack(">I", zlib.crc32(text_chunk))
+    progress.check()
+    with atomic_file(path, force=force, inputs=image.files) as draft:
+        draft.write_bytes(png[:_PNG_HEADER_BYTES] + comment + png[_PNG_HEADER_BYTES:])
+    return [*notes, *_direction_notes(image)]
+
+
+def write_tiff(image: Image, path: Path, force: bool, progress: Progress) -> list[Note]:
+    import tifffile
+
+    columns, rows, slices = image.geometry.shape
+    sizes = {"T": image.frames, "Z": slices, "Y": rows, "X": columns, "S": 3 if image.colour else 1}
+    sizes = {axis: size for axis, size in sizes.items() if size > 1 or axis in "YX"}
+    grey = "miniswhite" if image.hints.inverted else "minisblack"
+
+    def pages() -> Iterator[NDArray[Any]]:
+        for frame, k in progress.each(list(np.ndindex(image.frames, slices)), "Writing"):
+            yield np.ascontiguousarray(image.picture(k, frame))
+
+    with atomic_file(path, force=force, inputs=image.files) as draft, draft.open("wb") as stream:
+        tifffile.imwrite(
+            stream,
+            pages(),
+            shape=tuple(sizes.values()),
+            dtype=image.data.dtype,
+            bigtiff=image.data.nbytes > _BIG_TIFF_BYTES,
+            ome=False,
+            photometric="rgb" if image.colour else grey,
+            software="Trasluz",
+            metadata={"axes": "".join(sizes)},
+            extratags=[(RECORD_TAG, "s", 0, record.encode(image), True)],
+        )
+    return _direction_notes(image)
+
+
+def _direction_notes(image: Image) -> list[Note]:
+    geometry = image.geometry
+    if geometry.orientation is Orientation.UNKNOWN:
+        return []
+    right, down = (geometry.letters(geometry.affine[:3, axis]) for axis in (0, 1))
+    return [
+        Note(
+            f"The picture's right edge is the patient's {right} and its bottom edge {down};"
+            " only Trasluz reads the position and the voxel size back from this file."
+        )
+    ]
+
+
+def _in_whole_numbers(image: Image, notes: list[Note]) -> Image:
+    """The image in 8 or 16 unsigned bits: its own values if they fit, or else a stated map."""
+    data, window = image.data, next(iter(image.hints.windows), None)
+    span = whole_range(data)
+    rendered = image.white == 255 if image.colour else (
+        window is not None and (window.low, window.high) == (0, 255) and not image.unit
+    )  # fmt: skip
+    if span and span[0] >= 0 and span[1] <= 65535:
+        deep = span[1] > 255 or (data.dtype == np.uint16 and not rendered)
+        if not image.colour or image.white == (65535 if deep else 255):
+            return replace(image, data=data.astype(np.uint16 if deep else np.uint8))
+    eight_bits = rendered and (image.colour or data.dtype.kind == "f")
+    top = 255 if eight_bits else 65535
+    low, high = (0, 255) if eight_bits else (0, image.white) if image.colour else finite_range(data)
+    finite = np.isfinite(data)
+    clipped = int(np.count_nonzero(finite & ((data < low) | (data > high))))
+    scaled = (data.astype(np.float64) - low) * (top / ((high - low) or 1))
+    pixels = np.rint(np.nan_to_num(scaled).clip(0, top))
+    text = "Values were rounded to 8 bits, 0 to 255" if eight_bits else (
+        f"Values from {low:.7g} to {high:.7g} {image.unit}".rstrip() + " were mapped to 0 to 65535"
+    )  # fmt: skip
+    text += f", and {clipped:,} beyond that were clipped" if clipped else ""
+    text += "" if finite.all() else ", and those that are not numbers were set to an end of it"
+    notes.append(Note(f"{text}; save as .tif or .nii.gz to keep them exactly."))
+    return replace(
+        image,
+        data=pixels.astype(np.uint8 if eight_bits else np.uint16),
+        unit="",
+        white=float(top),
+        hints=image.hints if eight_bits else DisplayHints(inverted=image.hints.inverted),
+        notes=image.notes if eight_bits else (*image.notes, Note(f"{text} on saving.", True)),
+    )

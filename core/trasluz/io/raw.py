@@ -1,0 +1,78 @@
+"""Voxels with no header."""
+
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from trasluz.errors import ParameterError, ReadError
+from trasluz.image import Image
+from trasluz.io.voxels import read_voxels
+from trasluz.metadata import Note, Source
+from trasluz.progress import Progress
+
+RAW = "raw"
+#: The usual types, for a menu. Each is little-endian, or big-endian with "be" after it.
+TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
+
+
+class NeedsLayout(ReadError):
+    """A file may be raw voxels, but their shape and type were not given."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(
+            f"{path} is in no format that Trasluz knows; if it holds raw voxels, give their shape"
+            " and type (--shape, --dtype)."
+        )
+        self.path = path
+
+
+def read_raw(
+    path: Path, shape: Sequence[int], dtype: DTypeLike, offset: int, progress: Progress
+) -> Image:
+    """`shape` is columns, rows[, slices[, frames]], with the columns fastest in the file."""
+    stored = _type(dtype)
+    try:
+        sizes, offset = [operator.index(n) for n in shape], operator.index(offset)
+    except TypeError:
+        sizes = []
+    if not 2 <= len(sizes) <= 4 or min(sizes) < 1 or offset < 0:
+        raise ParameterError(
+            "shape must be two to four whole numbers of at least 1, and offset at least 0."
+        )
+    wanted, held = math.prod(sizes) * stored.itemsize, path.stat().st_size - offset
+    layout = f"{' × '.join(map(str, sizes))} of {stored.name}"
+    if held < wanted:
+        raise ReadError(
+            f"{path} holds {max(held, 0):,} bytes of voxels, but {layout} needs {wanted:,};"
+            " check the shape, the type and the offset."
+        )
+    order = {"<": ", little-endian", ">": ", big-endian"}.get(stored.str[0], "")
+    notes = [Note(f"Read as raw voxels, {layout}{order}; their orientation is unknown.")]
+    if held > wanted:
+        text = f"The last {held - wanted:,} bytes were not read; check the shape, type and offset."
+        notes.append(Note(text, warning=True))
+    image = Image.from_array(read_voxels(path, sizes, stored, progress, start=offset))
+    options = {"shape": sizes, "dtype": stored.str, "offset": offset}
+    return replace(
+        image, notes=tuple(notes), source=Source(path, RAW, options), files=(path,), header=options
+    )
+
+
+def _type(dtype: DTypeLike) -> np.dtype[np.generic]:
+    try:
+        if isinstance(dtype, str) and dtype.endswith(("be", "le")) and dtype[:-2] in TYPES:
+            return np.dtype(dtype[:-2]).newbyteorder(">" if dtype.endswith("be") else "<")
+        stored = np.dtype(dtype)
+    except (TypeError, ValueError, SyntaxError):
+        stored = np.dtype(object)
+    if stored.kind not in "iuf":
+        raise ParameterError(
+            f"dtype must be one of {', '.join(TYPES)} (with 'be' after it for big-endian),"
+            f" not {dtype!r}."
+        )
+    return stored

@@ -1,0 +1,97 @@
+"""Saving an image in the format that its path names."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from pathlib import Path
+
+from trasluz.errors import ParameterError, WriteError
+from trasluz.geometry import Orientation
+from trasluz.image import Image
+from trasluz.io.anonymise import REMAINING, anonymised
+from trasluz.metadata import Note
+from trasluz.outputs import PathLike, check_output
+from trasluz.progress import Progress
+
+#: The formats that can be saved, each with its endings. A path with no ending is a DICOM folder.
+SAVE_FORMATS = {
+    "NIfTI": (".nii.gz", ".nii"),
+    "Analyze": (".hdr", ".img"),
+    "NRRD": (".nrrd",),
+    "PNG": (".png",),
+    "TIFF": (".tif", ".tiff"),
+    "DICOM": (),
+}
+_WRITERS = {
+    "NIfTI": "nifti.write",
+    "Analyze": "nifti.write",
+    "NRRD": "nrrd",
+    "PNG": "pictures.write",
+    "TIFF": "pictures.write",
+    "DICOM": "dicom.write.series",
+}
+
+
+def save(
+    image: Image,
+    path: PathLike,
+    *,
+    force: bool = False,
+    anonymise: bool = False,
+    progress: Progress | None = None,
+) -> tuple[Note, ...]:
+    """Write all of an image or nothing, and return what the user should know about the result.
+
+    The format follows the ending of `path`, and a path with none is a DICOM folder. An existing
+    output is replaced only with `force`, and never if the image came from it.
+    """
+    if not isinstance(image, Image):
+        raise ParameterError(f"Only an Image can be saved, not {type(image).__name__}.")
+    format = check_target(path, force=force, inputs=image.files)
+    progress = progress or Progress()
+    progress.check()
+    write = getattr(import_module(f"trasluz.io.{_WRITERS[format]}"), f"write_{format.lower()}")
+    options = {"anonymise": anonymise} if format == "DICOM" else {}
+    notes = write(anonymised(image) if anonymise else image, Path(path), force, progress, **options)
+    geometry = image.geometry
+    if (
+        format in ("NIfTI", "NRRD", "DICOM")
+        and geometry.orientation is Orientation.SIDES_UNVERIFIED
+    ):
+        text = "Left and right are unverified, but other programs will show them as certain."
+        notes.append(Note(text, warning=True))
+    if format in ("NIfTI", "NRRD", "Analyze") and not geometry.calibrated:
+        notes.append(Note("The voxel size is unknown, but other programs may take it to be 1 mm."))
+    return (*notes, *(REMAINING if anonymise else ()))
+
+
+def check_target(path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()) -> str:
+    """Refuse now a path that `save` would refuse later; returns the name of its format."""
+    target, inputs = Path(path), tuple(inputs)
+    format = _format_for(target)
+    if format == "Analyze":
+        from trasluz.io.nifti.write import analyze_files
+
+        for file in analyze_files(target)[:2]:
+            check_output(file, force=force, inputs=inputs)
+    check_output(target, force=force, inputs=inputs)
+    if format == "DICOM":
+        from trasluz.io.dicom.write.folder import check_replaceable
+
+        check_replaceable(target)
+    elif target.is_dir():
+        raise WriteError(f"{target} is a folder; choose a file name.")
+    return format
+
+
+def _format_for(path: Path) -> str:
+    for format, endings in SAVE_FORMATS.items():
+        if path.name.lower().endswith(endings):
+            return format
+    # What follows the dot of "1.2.840.7" or "slices-1.5" is no extension.
+    if not path.suffix[1:2].isalpha():
+        return "DICOM"
+    listed = ", ".join(endings[0] for endings in SAVE_FORMATS.values() if endings)
+    raise WriteError(
+        f"{path}: Trasluz does not write {path.suffix} files; end the name with {listed}, or with"
+        " no extension for a DICOM folder."
+    )

@@ -1,0 +1,164 @@
+"""Blocks of voxels in files: the part that NIfTI, Analyze, NRRD, MetaImage and raw share."""
+
+import bz2
+import contextlib
+import gzip
+import io
+import math
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from trasluz.errors import Cancelled, GeometryError, ReadError, TrasluzError
+from trasluz.progress import Progress
+
+GZIP_MAGIC = b"\x1f\x8b\x08"
+#: Bytes moved between two checks for cancellation.
+CHUNK = 4 << 20
+#: No deflate stream unpacks to more than this many times its size.
+DEFLATE_RATIO = 1032
+
+
+def damaged(path: Path, cause: str) -> ReadError:
+    return ReadError(f"{path} is damaged ({cause}); copy or export it again.")
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a decoder raises on a bad file into one sentence that names the file."""
+    try:
+        yield
+    except GeometryError as error:
+        raise damaged(path, "its header describes an impossible grid") from error
+    except (TrasluzError, Cancelled, MemoryError):
+        raise
+    except EOFError as error:
+        raise damaged(path, "it is truncated") from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno and error.filename:
+            raise ReadError(
+                f"{error.filename} cannot be read ({error.strerror}); check the path and your"
+                " access to it."
+            ) from error
+        cause = "it is truncated" if "truncated" in str(error).lower() else "it cannot be decoded"
+        raise damaged(path, cause) from error
+
+
+def allocate(path: Path, shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:
+    """An empty array with its first axis fastest, if the limits allow it."""
+    check_size(path, shape, dtype)
+    return np.empty(tuple(shape), dtype, order="F")
+
+
+def check_size(path: Path, shape: Sequence[int], dtype: DTypeLike) -> None:
+    if min(shape, default=0) < 1:
+        raise damaged(path, "its header gives a size of zero or less")
+    # LIMITS
+
+
+def packing_of(path: Path) -> str:
+    with path.open("rb") as stream:
+        return "gzip" if stream.read(3) == GZIP_MAGIC else ""
+
+
+@contextlib.contextmanager
+def unpacked(path: Path, packing: str, start: int = 0) -> Iterator[Any]:
+    """A stream of the file from `start`; `packing` is "", "gzip", "zlib" or "bzip2"."""
+    with path.open("rb") as stream:
+        stream.seek(start)
+        if packing == "gzip":
+            yield gzip.GzipFile(fileobj=stream)
+        elif packing == "bzip2":
+            yield bz2.BZ2File(stream)
+        else:
+            yield _Inflater(stream) if packing else stream
+
+
+def read_voxels(
+    path: Path,
+    shape: Sequence[int],
+    dtype: DTypeLike,
+    progress: Progress,
+    *,
+    packing: str = "",
+    start: int = 0,
+    skip: int = 0,
+) -> NDArray[Any]:
+    """Voxels with the first axis fastest, in this machine's byte order.
+
+    The stream begins at byte `start` of the file, and the voxels `skip` unpacked bytes into it.
+    """
+    stored = np.dtype(dtype)
+    wanted = math.prod(int(n) for n in shape) * stored.itemsize
+    room = (path.stat().st_size - start) * (DEFLATE_RATIO if packing else 1)
+    short = damaged(path, f"it is truncated: its header promises {wanted:,} bytes of voxels")
+    if min(start, skip) < 0 or (packing != "bzip2" and skip + wanted > room):
+        raise short
+    check_size(path, [max(skip, 1)], np.uint8)
+    voxels = allocate(path, shape, stored.newbyteorder("="))
+    flat = voxels.reshape(-1, order="F")
+    step = CHUNK // stored.itemsize
+    with unpacked(path, packing, start) as stream:
+        for done in range(0, skip, CHUNK):
+            progress.check()
+            stream.read(min(CHUNK, skip - done))
+        for first in progress.each(range(0, flat.size, step), "Reading"):
+            part = flat[first : first + step]
+            if stream.readinto(part.view(np.uint8).data) != part.nbytes:
+                raise short
+            if not stored.isnative:
+                part.byteswap(inplace=True)
+        if packing:
+            stream.read(CHUNK)  # The checksum is at the end, and is tested on getting there.
+    return voxels
+
+
+def write_voxels(stream: Any, voxels: NDArray[Any], dtype: DTypeLike, progress: Progress) -> None:
+    """Write with the first axis fastest, a piece at a time, whatever the order in memory."""
+    stored = np.dtype(dtype)
+    pieces = np.nditer(
+        voxels,
+        ["external_loop", "buffered"],
+        op_dtypes=[stored],
+        order="F",
+        casting="unsafe",
+        buffersize=CHUNK // 4 // stored.itemsize,
+    )
+    done = 0
+    for piece in pieces:
+        progress.report(done / voxels.size, "Writing")
+        block = np.ascontiguousarray(piece)
+        stream.write(block.data)
+        done += block.size
+
+
+@contextlib.contextmanager
+def packed(stream: Any, compress: bool) -> Iterator[Any]:
+    """Write through gzip, with neither a file name nor a time in its header."""
+    if not compress:
+        yield stream
+        return
+    with gzip.GzipFile("", "wb", 1, stream, mtime=0) as packer:
+        yield packer
+
+
+class _Inflater(io.BufferedIOBase):
+    """Reads a zlib stream, which the standard library can only do all at once."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+        self._zlib = zlib.decompressobj(zlib.MAX_WBITS | 32)
+
+    def read(self, size: int | None = CHUNK) -> bytes:
+        parts, missing = [], size or 0
+        while missing > 0 and not self._zlib.eof:
+            source = self._zlib.unconsumed_tail or self._stream.read(CHUNK // 8)
+            parts.append(self._zlib.decompress(source, missing))
+            if not source and not parts[-1]:
+                raise EOFError
+            missing -= len(parts[-1])
+        return b"".join(parts)
