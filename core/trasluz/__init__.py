@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from trasluz.io import load, save
     from trasluz.measurement import measure
     from trasluz.progress import Progress
+    from trasluz.registration import realign, register
 
 __version__ = "0.1.0"
 
@@ -27,6 +28,8 @@ __all__ = [
     "fuse",
     "load",
     "measure",
+    "realign",
+    "register",
     "save",
 ]
 
@@ -39,6 +42,8 @@ _HOMES = {
     "fuse": "fusion.api",
     "load": "io",
     "measure": "measurement",
+    "realign": "registration",
+    "register": "registration",
     "save": "io",
 }
 

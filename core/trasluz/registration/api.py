@@ -1,0 +1,95 @@
+"""Aligning one image with another."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+from numpy.typing import ArrayLike
+
+from trasluz.geometry import Floats
+from trasluz.image import Image
+from trasluz.metadata import Note, Step
+from trasluz.pairing import pair_warnings
+from trasluz.parameters import Choice, operation
+from trasluz.progress import Progress
+from trasluz.registration.matrices import Triple, checked_matrix, to_numbers
+
+MODEL = Choice(
+    "Model",
+    "What the moving image may do.",
+    {"rigid": "Shift and turn", "affine": "Shift, turn and stretch", "translation": "Shift only"},
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Registration:
+    """``moving.moved(matrix)`` is aligned with the fixed image."""
+
+    #: Takes the moving image's world to the fixed image's, in RAS+.
+    matrix: Floats
+    model: str
+    #: Normalised mutual information, from 0 (unrelated, or no overlap) to 1.
+    similarity_before: float
+    similarity_after: float
+    #: The six numbers of `to_numbers`, about the centre of the moving image.
+    shift: Triple
+    rotation: Triple
+    #: Reasons to distrust the result, as sentences. Having none proves nothing: look.
+    doubts: tuple[str, ...]
+
+
+@operation
+def register(
+    fixed: Image,
+    moving: Image,
+    *,
+    model: Annotated[str, MODEL] = "rigid",
+    progress: Progress | None = None,
+) -> Registration:
+    """Find the transform that aligns `moving` with `fixed`, by mutual information.
+
+    The same inputs always give the same bits. A series is matched by its first frame (pass
+    ``image.frame(n)`` for another), a colour image by its brightness, and two single slices in
+    the fixed one's plane.
+    """
+    from trasluz.registration.doubts import judge
+    from trasluz.registration.pair import Pair, trimmed
+    from trasluz.registration.refine import refine
+    from trasluz.registration.search import find_start
+
+    progress = progress or Progress()
+    progress.report(0, "Preparing")
+    pair = Pair.of(fixed.frame(0), moving.frame(0))
+    one = trimmed(pair.fixed, fixed.label, progress)
+    other = trimmed(pair.moving, moving.label, progress)
+    turning = model != "translation"
+    matrix, rivalry = find_start(one, other, turning, progress.part(0.1, 0.4, "Searching"))
+    matrix = refine(one, other, matrix, model, progress.part(0.4, 0.9, "Aligning"))
+    before, after, doubts = judge(one, other, matrix, rivalry, progress.part(0.9, 1, "Checking"))
+    doubts += _file_doubts(fixed, moving)
+    matrix = checked_matrix(pair.to_world(matrix))
+    numbers = to_numbers(matrix, moving.geometry.centre)
+    progress.report(1, "Aligned")
+    return Registration(matrix, model, before, after, numbers[:3], numbers[3:], tuple(doubts))
+
+
+def aligned(fixed: Image, moving: Image, matrix: ArrayLike, doubts: Iterable[str] = ()) -> Image:
+    """`moving` in the space of `fixed`, with the move in its history. Nothing is resampled."""
+    move = checked_matrix(matrix)
+    grid = replace(
+        moving.geometry.moved(move), frame_of_reference=fixed.geometry.frame_of_reference
+    )
+    step = Step("register", {"matrix": move.tolist()}, (moving.label, fixed.label))
+    files = tuple(dict.fromkeys((*moving.files, *fixed.files)))
+    result = moving.derive(moving.data, step, geometry=grid, files=files)
+    return replace(result, notes=(*result.notes, *(Note(text, warning=True) for text in doubts)))
+
+
+def _file_doubts(fixed: Image, moving: Image) -> list[str]:
+    """What no alignment can put right."""
+    # On the fixed image's own grid, only the warnings about the patient are left.
+    twin = replace(fixed, study=moving.study, name=moving.label)
+    doubts = [note.text for note in pair_warnings(fixed, twin)]
+    if fixed.geometry.calibrated != moving.geometry.calibrated:
+        doubts.append("Only one of the images has a known pixel size, so their scales may differ.")
+    return doubts

@@ -1,0 +1,73 @@
+"""The rigid transform that best brings pairs of points together (Kabsch's method)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trasluz.errors import ParameterError
+from trasluz.geometry import Floats, apply_affine
+from trasluz.registration.matrices import about, checked_matrix, nearest_rotation
+
+#: Points are in a line when their spread across it is below this share of their spread along it.
+IN_LINE = 0.02
+#: A fit is in doubt when its RMS residual is above this share of the points' RMS radius.
+LOOSE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class LandmarkFit:
+    #: Takes the moving points to the fixed ones.
+    matrix: Floats
+    #: The distance left in each pair, and their root mean square.
+    residuals: tuple[float, ...]
+    rms: float
+    doubts: tuple[str, ...]
+
+
+def fit_landmarks(
+    fixed: ArrayLike, moving: ArrayLike, *, normal: ArrayLike | None = None
+) -> LandmarkFit:
+    """Fit (n, 3) world positions by least squares. The result is never a reflection.
+
+    It takes three pairs that are not in a line. For 2-D images give their plane's `normal`: the
+    turn is then about it, since turning a picture over would mirror it, and two pairs will do.
+    """
+    target, source = _points(fixed), _points(moving)
+    if len(target) != len(source):
+        raise ParameterError("Each landmark needs a point on both images.")
+    needed = 3 if normal is None else 2
+    if len(target) < needed:
+        raise ParameterError(f"Aligning by landmarks needs {needed} pairs; add more.")
+    axes = np.eye(3) if normal is None else np.linalg.svd(np.reshape(normal, (1, 3))).Vh[1:]
+    to, start = ((points - points.mean(axis=0)) @ axes.T for points in (target, source))
+    for spread in (np.linalg.svd(side, compute_uv=False) for side in (to, start)):
+        if spread[needed - 2] <= IN_LINE * spread[0] + 1e-6:
+            raise ParameterError("The landmarks are in one line or place; spread them out.")
+    turn = nearest_rotation(to.T @ start)
+    linear = np.eye(3) + axes.T @ (turn - np.eye(len(axes))) @ axes
+    centre = source.mean(axis=0)
+    matrix = checked_matrix(about(linear, centre, target.mean(axis=0) - centre))
+    residuals = np.linalg.norm(apply_affine(matrix, source) - target, axis=1)
+    rms = _rms(residuals[:, np.newaxis])
+    doubts = []
+    if rms > LOOSE * _rms(to):
+        doubts.append(f"The landmarks fit poorly; check pair {np.argmax(residuals) + 1} first.")
+        flipped = start * ([-1] + [1] * (len(axes) - 1))
+        if _rms(flipped @ nearest_rotation(to.T @ flipped).T - to) < rms / 3:
+            doubts.append("The landmarks would fit a mirror image; check left and right.")
+    return LandmarkFit(matrix, tuple(residuals.tolist()), rms, tuple(doubts))
+
+
+def _rms(vectors: Floats) -> float:
+    return float(np.sqrt(np.square(vectors).sum(axis=1).mean()))
+
+
+def _points(given: ArrayLike) -> Floats:
+    try:
+        points = np.asarray(given, np.float64)
+    except (TypeError, ValueError):
+        points = np.full(1, np.nan)
+    if points.size and (points.shape[1:] != (3,) or not (np.abs(points) < 1e9).all()):
+        raise ParameterError("Each landmark must be three finite numbers: x, y and z.")
+    return points.reshape(-1, 3)

@@ -1,0 +1,108 @@
+"""Transforms as 4×4 matrices of RAS+ space, and as the six numbers that a person can type.
+
+The numbers are a shift along x, y and z, then angles in degrees about x, y and z. The turns are
+right-handed, are made in that order about a given centre, and come before the shift.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trasluz.errors import GeometryError, ParameterError
+from trasluz.geometry import Floats, Geometry, apply_affine
+
+Triple = tuple[float, float, float]
+Six = tuple[float, float, float, float, float, float]
+
+#: A transform may stretch or shrink by this factor at most.
+MOST_SCALE = 1e3
+
+
+def from_numbers(numbers: ArrayLike, centre: ArrayLike) -> Floats:
+    """The rigid matrix for three shifts and three angles."""
+    six = np.asarray(numbers, np.float64)
+    if six.shape != (6,) or not np.isfinite(six).all():
+        raise ParameterError("A rigid move needs six finite numbers: three shifts, three angles.")
+    (cx, cy, cz), (sx, sy, sz) = np.cos(np.radians(six[3:])), np.sin(np.radians(six[3:]))
+    rotation = [
+        [cz * cy, cz * sy * sx - sz * cx, cz * sy * cx + sz * sx],
+        [sz * cy, sz * sy * sx + cz * cx, sz * sy * cx - cz * sx],
+        [-sy, cy * sx, cy * cx],
+    ]
+    return about(rotation, centre, six[:3])
+
+
+def to_numbers(matrix: ArrayLike, centre: ArrayLike) -> Six:
+    """The inverse of `from_numbers`. Of an affine matrix, the rigid part."""
+    turn = nearest_rotation(np.asarray(matrix, np.float64)[:3, :3])
+    level = math.hypot(turn[0, 0], turn[1, 0])
+    if level > 1e-8:
+        about_x, about_z = math.atan2(turn[2, 1], turn[2, 2]), math.atan2(turn[1, 0], turn[0, 0])
+    else:
+        # A quarter turn about y makes the other two axes one.
+        about_x, about_z = math.atan2(-turn[1, 2], turn[1, 1]), 0.0
+    rx, ry, rz = (np.degrees([about_x, math.atan2(-turn[2, 0], level), about_z]) + 0.0).tolist()
+    x, y, z = (apply_affine(matrix, centre) - centre).tolist()
+    return x, y, z, rx, ry, rz
+
+
+def with_numbers(matrix: ArrayLike, numbers: ArrayLike, centre: ArrayLike) -> Floats:
+    """`matrix` with its rigid part replaced, so that a nudge keeps an affine result's stretch."""
+    old = from_numbers(to_numbers(matrix, centre), centre)
+    return np.asarray(from_numbers(numbers, centre) @ np.linalg.inv(old) @ np.asarray(matrix))
+
+
+def about(linear: ArrayLike, centre: ArrayLike, shift: ArrayLike = 0.0) -> Floats:
+    """The matrix that applies a 3×3 map about `centre`, and then shifts."""
+    matrix = np.eye(4)
+    matrix[:3, :3] = linear
+    matrix[:3, 3] = np.add(centre, shift) - matrix[:3, :3] @ np.asarray(centre)
+    return matrix
+
+
+def nearest_rotation(linear: ArrayLike) -> Floats:
+    """The closest rotation to a square matrix: never a reflection."""
+    left, _, right = np.linalg.svd(np.asarray(linear, np.float64))
+    left[:, -1] *= np.sign(np.linalg.det(left @ right))
+    return np.asarray(left @ right)
+
+
+def plane_normal(grid: Geometry) -> Floats:
+    """The unit normal of a grid's slices."""
+    normal = np.cross(grid.affine[:3, 0], grid.affine[:3, 1])
+    return np.asarray(normal / np.linalg.norm(normal))
+
+
+def turn_degrees(matrix: Floats) -> float:
+    """How far a transform turns, about whichever axis."""
+    cosine = (np.trace(nearest_rotation(matrix[:3, :3])) - 1) / 2
+    return math.degrees(math.acos(min(max(cosine, -1.0), 1.0)))
+
+
+def scales(matrix: Floats) -> Floats:
+    """The stretches along a transform's principal axes, largest first; all 1 if it is rigid."""
+    return np.asarray(np.linalg.svd(matrix[:3, :3], compute_uv=False), np.float64)
+
+
+def mean_distance(one: ArrayLike, other: ArrayLike, points: ArrayLike) -> float:
+    """How far apart two transforms put the same points, on average."""
+    return float(np.linalg.norm(apply_affine(np.subtract(one, other), points), axis=-1).mean())
+
+
+def checked_matrix(matrix: ArrayLike, name: str = "The transform") -> Floats:
+    """A read-only copy, or a `GeometryError` if it would mirror or flatten an image."""
+    try:
+        result = np.array(matrix, np.float64)
+    except (TypeError, ValueError):
+        result = np.empty(0)
+    square = result.shape == (4, 4) and np.isfinite(result).all()
+    if not (square and np.allclose(result[3], [0, 0, 0, 1])):
+        raise GeometryError(f"{name} is not a 4×4 affine matrix of finite numbers.")
+    if not 1 / MOST_SCALE <= scales(result)[2] <= scales(result)[0] <= MOST_SCALE:
+        raise GeometryError(f"{name} would flatten or blow up the image; register again.")
+    if np.linalg.det(result) < 0:
+        raise GeometryError(f"{name} would mirror the image, swapping its sides; register again.")
+    result[3] = 0, 0, 0, 1
+    result.flags.writeable = False
+    return result

@@ -1,0 +1,140 @@
+"""Motion correction of a series in time."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+
+from trasluz.errors import ParameterError
+from trasluz.geometry import Floats
+from trasluz.image import Image
+from trasluz.metadata import Note, Step
+from trasluz.parameters import Number, operation
+from trasluz.progress import Progress
+from trasluz.registration.matrices import to_numbers
+
+REFERENCE = Number(
+    "Reference frame", "The frame, from 1, that the rest are aligned with.", 1, 99999
+)
+#: A frame is in doubt if its similarity to the reference is below this, or below this share of
+#: the median frame's.
+LEAST_SIMILARITY, LEAST_SHARE = 0.1, 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Realignment:
+    #: Every frame on the series' own grid, as float32, and their mean.
+    series: Image
+    mean: Image
+    #: (frames, 6): where the patient was in each frame, from where they were in the reference.
+    #: The six numbers of `to_numbers`, about the centre of the grid.
+    motion: Floats
+    #: (frames, 4, 4): the transforms that undo that motion.
+    matrices: Floats
+    doubts: tuple[str, ...]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The curves, for `trasluz.tables.write_csv`."""
+        unit, labels = self.series.geometry.length_unit, self.series.frame_labels
+        names = [f"shift_{axis}_{unit}" for axis in "xyz"]
+        names += [f"rotation_{axis}_degrees" for axis in "xyz"]
+        return [
+            {"frame": at + 1}
+            | ({"label": labels[at]} if at < len(labels) else {})
+            | dict(zip(names, numbers, strict=True))
+            for at, numbers in enumerate((self.motion.round(4) + 0.0).tolist())
+        ]
+
+
+@operation
+def realign(
+    series: Image, *, reference: Annotated[int, REFERENCE] = 1, progress: Progress | None = None
+) -> Realignment:
+    """Align every frame rigidly with one of them, by mutual information, and reslice linearly.
+
+    Where motion took a voxel out of the field of view, the nearest voxel in it is used.
+    """
+    from trasluz.resample import sample
+
+    if series.frames < 2:
+        raise ParameterError(f"{series.label} has only one frame; choose a series in time.")
+    progress = progress or Progress()
+    grid = series.geometry
+    matrices, doubts = _track(series, reference - 1, progress.part(0, 0.9))
+    data = np.empty(series.shape, np.float32, order="F")
+    total, counts = (np.zeros(series.frame(0).shape, kind, "F") for kind in (np.float64, np.int32))
+    for at in progress.part(0.9, 1).each(range(series.frames), "Reslicing"):
+        frame, out = series.frame(at).data, data[:, :, :, at]
+        if series.hints.padding is not None:
+            low, high = series.hints.padding
+            frame = np.where((frame >= low) & (frame <= high), np.float32(np.nan), frame)
+        steps = grid.moved(matrices[at]).inverse @ grid.affine
+        for channel in np.ndindex(frame.shape[3:]):
+            sample(frame[(..., *channel)], steps, out[(..., *channel)], outside=None)
+        finite = np.isfinite(out)
+        np.add(total, out, out=total, where=finite)
+        counts += finite
+    step = Step("realign", {"reference": reference}, (series.label,))
+    hints = replace(series.hints, padding=None)
+    corrected = series.derive(data, step, name=f"{series.label}, realigned", hints=hints)
+    notes = [Note(text, warning=True) for text in doubts]
+    corrected = replace(corrected, notes=(*corrected.notes, *notes))
+    corners = np.array([grid.to_index(grid.moved(matrix).corners) for matrix in matrices])
+    if np.abs(corners - corners[reference - 1]).max() > 0.5:
+        corrected = corrected.noted("Where motion left the field of view, its edge is repeated.")
+    with np.errstate(invalid="ignore"):
+        average = (total / counts).astype(np.float32)
+    mean = corrected.derive(
+        average, Step("mean", {}, (corrected.label,)), name=f"{series.label}, mean", frame_labels=()
+    )
+    motion = np.array([to_numbers(np.linalg.inv(matrix), grid.centre) for matrix in matrices])
+    return Realignment(corrected, mean, motion, matrices, tuple(doubts))
+
+
+def _track(series: Image, reference: int, progress: Progress) -> tuple[Floats, list[str]]:
+    from trasluz.registration.pair import Pair, trimmed
+    from trasluz.registration.refine import refine
+    from trasluz.registration.score import Probe
+    from trasluz.registration.search import climb, freedoms
+    from trasluz.registration.volumes import smoothed
+
+    still = series.frame(reference)
+    pair = Pair.of(still, still)
+    fixed = trimmed(pair.fixed, f"Frame {reference + 1} of {series.label}", progress)
+    spacing = max(fixed.size / 25, fixed.spacing.min())
+    rough, moves = smoothed(fixed, spacing, progress), freedoms(fixed.dimensions, turning=True)
+    matrices = np.tile(np.eye(4), (series.frames, 1, 1))
+    similarities = np.zeros(series.frames)
+    # Outwards from the reference, so that each frame can start where its neighbour ended.
+    order = [*range(reference + 1, series.frames), *reversed(range(reference))]
+    for done, at in enumerate(order):
+        label = f"Frame {at + 1} of {series.frames}"
+        stage = progress.part(done / len(order), (done + 1) / len(order), label)
+        stage.report(0)
+        moving = Pair.of(still, series.frame(at)).moving
+        try:
+            probe = Probe.of(rough, smoothed(moving, spacing, stage), 4000, stage)
+            starts = np.linalg.inv([np.eye(4), matrices[at + (1 if at < reference else -1)]])
+            _, pose = climb(
+                probe, starts[np.argmax(probe.merit(starts))], moves, spacing, spacing / 4
+            )
+            matrix = refine(fixed, moving, np.linalg.inv(pose), "rigid", stage)
+        except ParameterError:
+            continue  # A blank frame, such as a dynamic PET's first.
+        similarities[at] = probe.compare(np.linalg.inv(matrix))[0][0]
+        if similarities[at] >= LEAST_SIMILARITY:
+            matrices[at] = matrix
+    usual = np.median(similarities[order])
+    lost = [at for at in sorted(order) if similarities[at] < LEAST_SIMILARITY]
+    odd = [at for at in sorted(order) if LEAST_SIMILARITY <= similarities[at] < LEAST_SHARE * usual]
+    doubts = [
+        f"Frame(s) {', '.join(str(at + 1) for at in frames)} {text}"
+        for frames, text in (
+            (lost, "have too little in common with the reference, and were left where they were."),
+            (odd, "match the reference much less well than the rest; check them."),
+        )
+        if frames
+    ]
+    matrices = np.array([pair.to_world(matrix) for matrix in matrices])
+    matrices[reference] = np.eye(4)
+    return matrices, doubts

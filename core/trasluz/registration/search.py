@@ -1,0 +1,123 @@
+"""Finding roughly where one volume belongs in another, wherever their headers put them."""
+
+import itertools
+
+import numpy as np
+
+from trasluz.geometry import Floats, apply_affine
+from trasluz.progress import Progress
+from trasluz.registration.matrices import from_numbers, mean_distance
+from trasluz.registration.score import Probe
+from trasluz.registration.volumes import Volume, shrunk, smoothed
+
+#: The coarsest level has about this many voxels across the smaller body, by dimensions.
+ACROSS = {2: 40, 3: 22}
+#: No more places than this are tried, and the best few are followed up.
+MOST_PLACES = 30_000
+FOLLOWED = 6
+#: Turns, in degrees about each axis, that are tried from the best place.
+TURNS = (-35, 35)
+#: Another pose must be this many times better to be taken over the one near the headers' own.
+HEADER_FAVOUR = 1.08
+
+
+def find_start(
+    fixed: Volume, moving: Volume, turning: bool, progress: Progress
+) -> tuple[Floats, float]:
+    """A rough moving-to-fixed matrix, and the merit of the best other pose as a share of its."""
+    small, large = sorted((moving, fixed), key=lambda volume: volume.size)
+    spacing = small.size / ACROSS[small.dimensions] / 2
+    one, other = (shrunk(volume, spacing, progress) for volume in (small, large))
+    (merit, pose), *rivals = _find_poses(one, other, turning, progress)
+    rivalry = rivals[0][0] / merit if rivals and merit else 0.0
+    return pose if small is moving else np.linalg.inv(pose), rivalry
+
+
+def _find_poses(
+    small: Volume, large: Volume, turning: bool, progress: Progress
+) -> list[tuple[float, Floats]]:
+    """Distinct poses that take `small` into `large`, each with its merit; the likeliest first."""
+    spacing = small.size / ACROSS[small.dimensions]
+    probe = _probe(small, large, spacing, 2500, progress)
+    moves = freedoms(small.dimensions, turning)
+    places = _places(probe, 1.5 * spacing)
+    centre = apply_affine(places[0], probe.points.mean(axis=0))
+    turns = [
+        from_numbers(angle * move, centre) @ places[0]
+        for move in moves[small.dimensions :]
+        for angle in TURNS
+    ]
+    header, *others = (
+        climb(probe, start, moves, spacing, spacing / 4)
+        for start in progress.part(0.2, 0.7).each([np.eye(4), *places, *turns])
+    )
+    probe = _probe(small, large, spacing / 2, 8000, progress)
+    starts = _distinct([header, *sorted(others, key=lambda found: -found[0])], probe, spacing)[:4]
+    found = [
+        climb(probe, pose, moves, spacing / 2, spacing / 8)
+        for _, pose in progress.part(0.7, 1).each(starts)
+    ]
+    if mean_distance(found[0][1], np.eye(4), probe.points) < small.size / 5:
+        found[0] = (found[0][0] * HEADER_FAVOUR, found[0][1])
+    return _distinct(sorted(found, key=lambda one: -one[0]), probe, 2 * spacing)
+
+
+def freedoms(dimensions: int, turning: bool) -> Floats:
+    """Which of the six numbers may change, as rows of the identity."""
+    turns = ([5] if dimensions == 2 else [3, 4, 5]) if turning else []
+    return np.eye(6)[[*range(dimensions), *turns]]
+
+
+def climb(
+    probe: Probe, pose: Floats, moves: Floats, step: float, last_step: float
+) -> tuple[float, Floats]:
+    """The nearest summit of merit, by compass search with a step that halves."""
+    middle = probe.points.mean(axis=0)
+    radius = np.sqrt(np.square(probe.points - middle).sum(axis=1).mean())
+    moves = np.concatenate([moves, -moves]) * np.repeat([1, np.degrees(1 / radius)], 3)
+    merit = float(probe.merit(pose)[0])
+    for _ in range(80):
+        centre = apply_affine(pose, middle)
+        tried = [from_numbers(step * move, centre) @ pose for move in moves]
+        merits = probe.merit(np.array(tried))
+        if merits.max() > merit + 1e-5:
+            gains = np.maximum(merits - merit, 0)
+            tried.append(from_numbers(step * gains @ moves / gains.max(), centre) @ pose)
+            merits = np.append(merits, probe.merit(tried[-1]))
+            merit, pose = float(merits.max()), tried[np.argmax(merits)]
+        elif (step := step / 2) < 0.99 * last_step:
+            break
+    return merit, pose
+
+
+def _probe(small: Volume, large: Volume, spacing: float, count: int, progress: Progress) -> Probe:
+    one, other = (smoothed(volume, spacing, progress) for volume in (small, large))
+    return Probe.of(one, other, count, progress)
+
+
+def _places(probe: Probe, step: float) -> list[Floats]:
+    """The best shifts among those that put the probe's middle on a lattice over the other."""
+    other = probe.other
+    step = max(step, other.size / MOST_PLACES ** (1 / other.dimensions))
+    shape = np.array(other.grid.shape)
+    counts = np.ceil(shape * other.grid.spacing / step).astype(int) | 1
+    counts[other.dimensions :] = 1
+    lattice = (np.array(list(itertools.product(*map(range, counts)))) + 0.5) * shape / counts - 0.5
+    poses = np.tile(np.eye(4), (len(lattice), 1, 1))
+    poses[:, :3, 3] = other.grid.to_world(lattice) - probe.points.mean(axis=0)
+    merits = probe.merit(poses)
+    best = []
+    while len(best) < FOLLOWED and merits.max() >= 0:
+        best.append(poses[np.argmax(merits)])
+        merits[np.linalg.norm(poses[:, :3, 3] - best[-1][:3, 3], axis=1) < 1.8 * step] = -1
+    return best
+
+
+def _distinct(
+    found: list[tuple[float, Floats]], probe: Probe, apart: float
+) -> list[tuple[float, Floats]]:
+    kept: list[tuple[float, Floats]] = []
+    for merit, pose in found:
+        if all(mean_distance(pose, other, probe.points) > apart for _, other in kept):
+            kept.append((merit, pose))
+    return kept

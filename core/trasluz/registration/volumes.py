@@ -1,0 +1,153 @@
+"""Images made fit for matching: one grey channel, small, smooth, and NaN where there is no data."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trasluz.errors import ParameterError
+from trasluz.geometry import Floats, Geometry
+from trasluz.image import Image
+from trasluz.progress import Progress
+from trasluz.resample import sample
+
+#: Air, in HU. Scanners fill the corners of a slice with lower values, often without saying so.
+AIR = -1000.0
+#: HU, and the share of the histogram below each.
+CT_CURVE = (AIR, -150, 150, 1000), (0, 0.25, 0.8, 1)
+#: What is above this share of an image's range is taken for the body.
+BODY = 0.08
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """One frame's voxels on a grid. `image` says how to read them, until they are `shrunk`."""
+
+    data: NDArray[Any]
+    grid: Geometry
+    image: Image | None = None
+
+    @property
+    def dimensions(self) -> int:
+        return 2 if self.grid.is_flat else 3
+
+    @property
+    def spacing(self) -> Floats:
+        return self.grid.spacing[: self.dimensions]
+
+    @property
+    def size(self) -> float:
+        """The side of a cube, or a square, as large as the grid."""
+        extents = self.spacing * self.grid.shape[: self.dimensions]
+        return float(np.prod(extents) ** (1 / self.dimensions))
+
+    def moved(self, matrix: Floats) -> "Volume":
+        return replace(self, grid=self.grid.moved(matrix))
+
+    def cropped(self, points: Floats, margin: float) -> "Volume":
+        """The part within `margin` of the box round some world positions."""
+        indices, reach = self.grid.to_index(points), margin / self.grid.spacing + 1
+        shape = np.array(self.grid.shape)
+        low = np.clip(indices.min(axis=0) - reach, 0, np.maximum(shape - 4, 0)).astype(int)
+        high = np.minimum(np.maximum(indices.max(axis=0) + reach + 1, low + 4), shape).astype(int)
+        data = self.data[tuple(slice(a, b) for a, b in zip(low, high, strict=True))]
+        return replace(self, data=data, grid=_regridded(self.grid, data.shape, low, np.ones(3)))
+
+    def on_grid(self, grid: Geometry) -> NDArray[np.float32]:
+        values = np.empty(grid.shape, np.float32)
+        sample(self.data, self.grid.inverse @ grid.affine, values)
+        return values
+
+    def body(self) -> Floats:
+        """Where the voxels of a `smoothed` volume are that stand out from its background."""
+        return self.grid.to_world(np.argwhere(self.data > BODY))
+
+
+def shrunk(volume: Volume, spacing: float, progress: Progress) -> Volume:
+    """Means of blocks of whole voxels, about `spacing` wide, as float32."""
+    shape = np.array(volume.grid.shape)
+    factors = np.clip(np.floor(spacing / volume.grid.spacing + 0.3), 1, np.maximum(shape // 4, 1))
+    fi, fj, fk = factors.astype(int)
+    ni, nj, nk = shape // (fi, fj, fk)
+    low = (shape - (ni * fi, nj * fj, nk * fk)) // 2
+    whole = volume.data[low[0] : low[0] + ni * fi, low[1] : low[1] + nj * fj, low[2] :]
+
+    def sums(slab: NDArray[Any]) -> NDArray[Any]:
+        rows = slab.T.sum(axis=0, dtype=np.float32).reshape(nj, fj, -1).sum(axis=1)
+        return np.asarray(sum(rows[:, at::fi] for at in range(fi))).T
+
+    result = np.empty((ni, nj, nk), np.float32, order="F")
+    for k in range(nk):
+        progress.check()
+        with np.errstate(invalid="ignore", over="ignore"):
+            values, usable = _grey(whole[:, :, k * fk : (k + 1) * fk], volume.image)
+            if usable.all():
+                result[:, :, k] = sums(values) / (fi * fj * fk)
+            else:
+                result[:, :, k] = sums(np.where(usable, values, 0)) / sums(usable)
+    return Volume(result, _regridded(volume.grid, result.shape, low + (factors - 1) / 2, factors))
+
+
+def smoothed(volume: Volume, spacing: float, progress: Progress, label: str = "") -> Volume:
+    """A level of the pyramid: shrunk, blurred, and with its values from 0 to 1."""
+    from scipy import ndimage
+
+    small = shrunk(volume, spacing, progress)
+    sigma = np.where(np.array(small.grid.shape) > 1, 0.5 * spacing / small.grid.spacing, 0)
+    sigma = np.minimum(sigma, small.grid.shape)
+    usable = np.isfinite(small.data)
+    data = ndimage.gaussian_filter(np.where(usable, small.data, 0), sigma, mode="nearest")
+    if not usable.all():
+        weight = ndimage.gaussian_filter(usable.astype(np.float32), sigma, mode="nearest")
+        data = np.where(usable | (weight > 0.6), data / np.maximum(weight, 1e-6), np.nan)
+    progress.check()
+    return Volume(_spread(data, label), small.grid)
+
+
+def without_fill(volume: Volume) -> Volume:
+    """A `shrunk` volume with NaN for the zeros that an earlier reslicing or cropping filled in.
+
+    Zeros that hug the body, as round a stripped brain, are its outline and stay.
+    """
+    from scipy import ndimage
+
+    fill = ndimage.maximum_filter(ndimage.minimum_filter(volume.data == 0, 3), 3)
+    rest = ~fill & np.isfinite(volume.data)
+    rim = ndimage.maximum_filter(fill, 5) & rest
+    if not rim.any() or not 0 <= np.median(volume.data[rim]) < 0.4 * volume.data[rest].mean():
+        return volume
+    return Volume(np.where(fill, np.nan, volume.data), volume.grid)
+
+
+def _spread(data: NDArray[Any], label: str) -> NDArray[np.float32]:
+    """Scale to 0–1, so that a hot bladder or a metal implant does not take the histogram over."""
+    values = data[np.isfinite(data)]
+    values = values[:: values.size // 200_000 + 1]
+    low, high = np.percentile(values, [0.5, 99.5]) if values.size else (0, 0)
+    if values.size and not high > low:
+        low, high = values.min(), values.max()
+    if not high - low > 1e-5 * max(abs(low), abs(high)):
+        raise ParameterError(f"{label or 'One image'} is blank, so there is nothing to align by.")
+    if low < AIR / 2 and 0 < high < 4000:
+        # A CT, whether or not its file says so. Fat and muscle would otherwise share a bin.
+        data, low, high = np.interp(data, *CT_CURVE), 0, np.interp(high, *CT_CURVE)
+    scaled = np.clip((data - low) / (high - low), 0, 1)
+    return np.ascontiguousarray(scaled, np.float32)
+
+
+def _grey(slab: NDArray[Any], image: Image | None) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    if image is not None and image.colour:
+        slab = slab @ np.array([0.299, 0.587, 0.114], np.float32)
+    usable = np.isfinite(slab)
+    if image is not None and image.hints.padding is not None:
+        usable &= (slab < image.hints.padding[0]) | (slab > image.hints.padding[1])
+    if image is not None and image.unit == "HU":
+        slab = np.maximum(slab, np.float32(AIR))
+    return slab, usable
+
+
+def _regridded(grid: Geometry, shape: tuple[int, ...], first: Floats, steps: Floats) -> Geometry:
+    matrix = np.diag([*steps, 1.0])
+    matrix[:3, 3] = first
+    return Geometry((shape[0], shape[1], shape[2]), grid.affine @ matrix)
