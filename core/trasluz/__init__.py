@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from trasluz.errors import Cancelled, TrasluzError
     from trasluz.fusion.api import fuse
+    from trasluz.fusion.comparison import compare
+    from trasluz.fusion.metrics import metrics
     from trasluz.geometry import Geometry
     from trasluz.image import Image
     from trasluz.io import load, save
@@ -25,9 +27,11 @@ __all__ = [
     "Image",
     "Progress",
     "TrasluzError",
+    "compare",
     "fuse",
     "load",
     "measure",
+    "metrics",
     "realign",
     "register",
     "save",
@@ -39,7 +43,9 @@ _HOMES = {
     "Image": "image",
     "Progress": "progress",
     "TrasluzError": "errors",
+    "compare": "fusion.comparison",
     "fuse": "fusion.api",
+    "metrics": "fusion.metrics",
     "load": "io",
     "measure": "measurement",
     "realign": "registration",

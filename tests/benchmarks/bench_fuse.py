@@ -39,9 +39,12 @@ def hermite(a, b, **options):
 def main():
     a, b = volumes(SHAPE)
     raw_a, raw_b = a.data.copy(), b.data.copy()
-    times = race(5, hermite=hermite(a, b), wavelets=partial(wavelet_fusion, raw_a, raw_b))
+    default = partial(trasluz.fuse, a, b, **WINDOWS)
+    wavelets = partial(wavelet_fusion, raw_a, raw_b)
+    times = race(5, hermite=hermite(a, b), default=default, wavelets=wavelets)
     print(f"Hermite {times['hermite'] * 1e3:.1f} ms, PyWavelets {times['wavelets'] * 1e3:.0f} ms")
     print(f"  {times['wavelets'] / times['hermite']:.0f}× faster than PyWavelets")
+    print(f"  the default: {times['wavelets'] / times['default']:.0f}× faster than PyWavelets")
     times = race(21, hermite=hermite(a, b), add=lambda: raw_a + raw_b)
     print(
         f"  {times['hermite'] / times['add']:.2f}× the time of A + B ({times['add'] * 1e3:.1f} ms)"

@@ -19,6 +19,9 @@ COMMANDS = {
     "info": "describe an image, or list the series in a folder",
     "convert": "write an image in another format",
     "fuse": "fuse two images on the first one's grid",
+    "metrics": "measure how well a fusion keeps its sources",
+    "compare": "fuse with several methods, and tabulate their metrics and times",
+    "coefficients": "write an image's Hermite coefficients",
     "snapshot": "draw one or two images to a PNG",
 }
 

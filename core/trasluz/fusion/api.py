@@ -1,52 +1,125 @@
 """The one call behind `trasluz fuse`, the Fusion panel and ``trasluz.fuse``."""
 
-from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
 
-from trasluz.fusion.choices import LOW_BANDS, RULES, SCALE
-from trasluz.fusion.hermite.settings import HermiteSettings
+from trasluz.errors import ParameterError
+from trasluz.fusion.choices import LOW_BANDS, METHODS, MULTISCALE, PLANAR, RULES, SCALE, WAVELETS
 from trasluz.geometry import Orientation
 from trasluz.image import Image
-from trasluz.metadata import DisplayHints, Step, Window, WindowPreset
-from trasluz.parameters import Choice, Interval, Number, operation
+from trasluz.metadata import DisplayHints, Note, Step, Window, WindowPreset
+from trasluz.parameters import Choice, Interval, Number, Switch, operation, parameters
 from trasluz.progress import Progress
 
 if TYPE_CHECKING:
     from trasluz.fusion.pair import PairCache
 
-_METHOD = Choice("Method", "How to fuse", {"hermite": "Hermite"})
-_RULE = Choice("Detail rule", "How to choose between the two sources' detail", RULES)
-_LEVELS = Number("Levels", "How many scales of detail to fuse; more reach larger structures", 1, 6)
+_MULTISCALE = {"method": MULTISCALE}
+_METHOD = Choice("Method", "How to fuse", METHODS)
+_RULE = Choice(
+    "Detail rule",
+    "keep-both adds the two sources' detail except where it is the same edge; the others choose "
+    "one source at each place, and can erase a small finding in the other",
+    RULES,
+    when=_MULTISCALE,
+)
+_LEVELS = Number(
+    "Levels",
+    "How many scales of detail to fuse; more reach larger structures",
+    1,
+    6,
+    when=_MULTISCALE,
+)
+_BROAD = Number(
+    "Broad levels",
+    "Further levels for keep-both, which keep the contrast of larger findings such as a hot spot",
+    0,
+    3,
+    advanced=True,
+    when=_MULTISCALE | {"rule": ("keep-both",)},
+)
 _STEP = Choice(
     "Step",
     "The distance between analysis windows; 1 is shift-invariant, and slower",
     {2: "2 (fast)", 1: "1 (shift-invariant)"},
     advanced=True,
+    when={"method": ("hermite",)},
+)
+_WAVELET = Choice(
+    "Wavelet",
+    "The wavelet's family and order",
+    WAVELETS,
+    when={"method": ("wavelet", "undecimated")},
 )
 _LOW = Choice(
-    "Brightness", "Where the coarsest band, the overall brightness, comes from", LOW_BANDS
+    "Brightness",
+    "Where the coarsest band, the overall brightness, comes from",
+    LOW_BANDS,
+    when=_MULTISCALE,
 )
 _WEIGHT = Number(
-    "Share of A", "A's share of the weighted mean", 0.0, 1.0, when={"low": ("weighted",)}
+    "Share of A",
+    "A's share of the brightness, when that is a weighted mean",
+    0.0,
+    1.0,
+    when=_MULTISCALE | {"low": ("weighted",)},
+)
+_MIX = Number(
+    "Share of A", "A's share in the weighted method", 0.0, 1.0, when={"method": ("weighted",)}
 )
 _NEIGHBOURHOOD = Choice(
     "Neighbourhood",
     "The width of the neighbourhood that a rule looks at",
     {width: str(width) for width in (1, 3, 5, 7, 9)},
     advanced=True,
-    when={"rule": ("linear-dependence", "consistency", "salience-match")},
+    when=_MULTISCALE | {"rule": ("linear-dependence", "consistency", "salience-match")},
 )
 _DENOISE = Choice(
     "Noise reduction",
-    "steered keeps only the detail along each edge's gradient, which also blurs",
-    {"off": "Off", "steered": "Steered"},
+    "adaptive measures each source's noise and shrinks only detail that is not above it; steered "
+    "(Hermite only) keeps the detail along each edge's gradient, which also blurs",
+    {"off": "Off", "adaptive": "Adaptive", "steered": "Steered (Hermite only)"},
 )
+_STRENGTH = Number(
+    "Strength",
+    "What adaptive noise reduction multiplies the measured noise by",
+    0.25,
+    4.0,
+    when={"denoise": ("adaptive",)},
+)
+_MEDIAN = Switch(
+    "Remove speckles",
+    "Take the 3-wide median of each source first; it removes impulse noise, and findings as small",
+    advanced=True,
+)
+_NOISE = Choice(
+    "Add noise",
+    "Noise to add to both sources, for experiments",
+    {"off": "Off", "gaussian": "Gaussian", "impulse": "Salt and pepper"},
+    advanced=True,
+)
+_NOISY = {"noise": ("gaussian", "impulse")}
+_NOISE_AMOUNT = Number(
+    "Amount of noise",
+    "The variance of Gaussian noise, where a window runs from 0 to 1, or the share of impulses",
+    0.0,
+    0.5,
+    advanced=True,
+    when=_NOISY,
+)
+_SEED = Number("Seed", "The same seed gives the same noise", 0, 999_999, advanced=True, when=_NOISY)
 _WINDOW_HELP = (
     "The values of {} that map to 0 and 255 (default: percentiles 0.1 to 99.9; for PET and SPECT, "
     "0 to the maximum)"
 )
 _WINDOW_A = Interval("Window of A", _WINDOW_HELP.format("A"))
 _WINDOW_B = Interval("Window of B", _WINDOW_HELP.format("B"))
+_SAME_SCALE = Switch(
+    "Same scale",
+    "For two images of one kind: a window that is not given spans all the values of both",
+    advanced=True,
+)
 
 
 @operation
@@ -55,53 +128,79 @@ def fuse(
     b: Image,
     *,
     method: Annotated[str, _METHOD] = "hermite",
-    rule: Annotated[str, _RULE] = "linear-dependence",
+    rule: Annotated[str, _RULE] = "keep-both",
     levels: Annotated[int, _LEVELS] = 2,
+    broad: Annotated[int, _BROAD] = 2,
     step: Annotated[int, _STEP] = 2,
+    wavelet: Annotated[str, _WAVELET] = "db4",
     low: Annotated[str, _LOW] = "mean",
     weight: Annotated[float, _WEIGHT] = 0.5,
+    mix: Annotated[float, _MIX] = 0.5,
     neighbourhood: Annotated[int, _NEIGHBOURHOOD] = 3,
     denoise: Annotated[str, _DENOISE] = "off",
+    strength: Annotated[float, _STRENGTH] = 1.0,
+    median: Annotated[bool, _MEDIAN] = False,
+    noise: Annotated[str, _NOISE] = "off",
+    noise_amount: Annotated[float, _NOISE_AMOUNT] = 0.001,
+    seed: Annotated[int, _SEED] = 0,
     window_a: Annotated[Window | None, _WINDOW_A] = None,
     window_b: Annotated[Window | None, _WINDOW_B] = None,
+    same_scale: Annotated[bool, _SAME_SCALE] = False,
+    third: Image | None = None,
     progress: Progress | None = None,
     cache: "PairCache | None" = None,
 ) -> Image:
-    """Fuse two volumes or two 2-D images on A's grid.
+    """Fuse two volumes or two 2-D images, grey or colour, on A's grid.
 
     B is resampled linearly onto A's grid, and where B has no data the result is A. Each input's
-    window is mapped to 0–255 and clipped. The result is float32 on that scale, not clipped, and
-    has no unit. Pass the same `cache` to fuse one pair repeatedly without resampling it again.
+    window is mapped to 0–255 and clipped. The result is float32 on that scale and has no unit; a
+    grey one is not clipped. It is in colour if a source is, or if the method is a colour one.
+    `third` is the blue of the method `rgb`. Pass the same `cache` to fuse one pair repeatedly
+    without resampling or denoising it again.
     """
-    from trasluz.fusion.hermite.fast import fuse_fast
-    from trasluz.fusion.pair import PairCache
+    values = {name: value for name, value in locals().items() if name in parameters(fuse)}
+    if denoise == "steered" and method != "hermite":
+        raise ParameterError("Steered noise reduction needs the Hermite method; use adaptive.")
+    if third is not None and method != "rgb":
+        raise ParameterError("Only the method rgb takes a third image.")
+    from trasluz.fusion.methods import fuse_pair, prepared
+    from trasluz.fusion.pair import PairCache, make_pair
 
-    progress = progress or Progress()
-    pair = (cache or PairCache()).pair(a, b, progress.part(0, 0.3, "Resampling"))
-    window_a = window_a or pair.default_window_a
-    window_b = window_b or pair.default_window_b
-    settings = HermiteSettings(rule, levels, step, low, weight, neighbourhood, denoise)
-    stage = progress.part(0.3, 1, "Fusing")
-    fused = fuse_fast(pair.values_a, pair.values_b, window_a, window_b, settings, stage)
-    pair.restore_a(fused, window_a, holes=denoise != "off")
+    progress, cache = progress or Progress(), cache or PairCache()
+    pair, values = prepared(a, b, values, cache, progress.part(0, 0.4))
+    extra = None if third is None else make_pair(a, third, progress.part(0.4, 0.4, "Resampling"))
+    fused = fuse_pair(pair, values, extra, progress.part(0.4, 1, "Fusing"))
+    progress.report(1, "Fusing")
 
-    used = {"method": method, **asdict(settings), "window_a": window_a, "window_b": window_b}
+    others = (b,) if third is None else (b, third)
     geometry = a.geometry
-    if (geometry.orientation, b.geometry.orientation) == (
-        Orientation.KNOWN,
-        Orientation.SIDES_UNVERIFIED,
+    if geometry.orientation is Orientation.KNOWN and any(
+        other.geometry.orientation is Orientation.SIDES_UNVERIFIED for other in others
     ):
         geometry = replace(geometry, orientation=Orientation.SIDES_UNVERIFIED)
+    labels = tuple(image.label for image in (a, *others))
     result = a.derive(
         pair.on_grid(fused),
-        Step("fuse", used, (a.label, b.label)),
-        others=(b,),
+        Step("fuse", effective(values), labels),
+        others=others,
         geometry=geometry,
-        name=f"Fused {a.label} + {b.label}",
+        name=f"Fused {' + '.join(labels)}",
         modality="OT",
         unit="",
+        colour=fused.ndim == 4,
+        white=SCALE,
         frame_labels=(),
         hints=DisplayHints(windows=(WindowPreset("Fused scale", 0.0, SCALE),)),
         uptake=None,
     )
-    return replace(result, notes=tuple(dict.fromkeys((*result.notes, *pair.notes))))
+    notes = [*result.notes, *pair.notes, *(extra.notes if extra else ())]
+    if noise != "off":
+        notes.append(Note("Noise was added to both sources, as an experiment.", warning=True))
+    if method in PLANAR and 1 not in geometry.shape:
+        notes.append(Note(f"The {method} transform is 2-D, so each slice was fused on its own."))
+    return replace(result, notes=tuple(dict.fromkeys(notes)))
+
+
+def effective(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a value for every parameter of `fuse`, those that have an effect."""
+    return {name: values[name] for name, p in parameters(fuse).items() if p.applies(values)}

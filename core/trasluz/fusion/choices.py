@@ -1,6 +1,42 @@
 """The choices that the fusion methods share, with the words that a panel shows for them."""
 
+METHODS = {
+    "hermite": "Hermite",
+    "weighted": "Weighted sum",
+    "product": "Product",
+    "min": "Minimum",
+    "max": "Maximum",
+    "pca": "PCA weights",
+    "laplacian": "Laplacian pyramid",
+    "ratio": "Ratio pyramid",
+    "gradient": "Gradient pyramid",
+    "morphological": "Morphological pyramid",
+    "wavelet": "Wavelet",
+    "undecimated": "Undecimated wavelet",
+    "curvelet": "Curvelet",
+    "contourlet": "Contourlet",
+    "ihs": "Colour: IHS substitution",
+    "hsv": "Colour: hue and value",
+    "hsl": "Colour: hue and lightness",
+    "rgb": "Colour: red, green and blue",
+}
+PER_VOXEL = ("weighted", "product", "min", "max", "pca")
+COLOUR_METHODS = ("ihs", "hsv", "hsl", "rgb")
+#: The methods that split detail from brightness, and so take a rule, levels and a low band.
+MULTISCALE = tuple(method for method in METHODS if method not in PER_VOXEL + COLOUR_METHODS)
+#: These transforms are 2-D, and take a volume slice by slice.
+PLANAR = ("curvelet", "contourlet")
+
+_BIORTHOGONAL = "1.1 1.3 1.5 2.2 2.4 2.6 2.8 3.1 3.3 3.5 3.7 3.9 4.4 5.5 6.8"
+WAVELETS = {
+    **{f"db{n}": f"Daubechies {n}" for n in range(1, 11)},
+    **{f"sym{n}": f"Symlet {n}" for n in range(2, 9)},
+    **{f"coif{n}": f"Coiflet {n}" for n in range(1, 6)},
+    **{f"bior{n}": f"Biorthogonal {n}" for n in _BIORTHOGONAL.split()},
+}
+
 RULES = {
+    "keep-both": "Keep both",
     "linear-dependence": "Linear dependence",
     "max-abs": "Strongest edge",
     "consistency": "Consistency check",
@@ -18,6 +54,11 @@ LOW_BANDS = {
 
 #: Above this match, `salience-match` averages the two sources in place of choosing one.
 MATCH_THRESHOLD = 0.75
+#: `keep-both` keeps all of the weaker source's detail from this share of the stronger's energy
+#: upwards, and fades it below: at the finest level, where the weaker is mostly noise, and after it.
+FADE_FINEST, FADE_COARSER = 0.75, 0.1
+#: `keep-both` moves the brightness until this many standard deviations of detail fit in 0..SCALE.
+HEADROOM = 1.5
 #: Each input's window is mapped to 0..SCALE. The linear-dependence rule needs this scale: on 0..1
 #: it would pick the weaker edge.
 SCALE = 255.0

@@ -1,6 +1,7 @@
 """Two images made ready to fuse: float32, on A's grid, in one memory order."""
 
 import threading
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,15 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trasluz.errors import ParameterError
 from trasluz.fusion.choices import SCALE
+from trasluz.fusion.colour import split_colour
+from trasluz.geometry import Floats
 from trasluz.image import Image
 from trasluz.metadata import Note, Window
 from trasluz.pairing import no_overlap, pair_warnings
 from trasluz.parallel import kernel, over_slabs
 from trasluz.progress import Progress
 from trasluz.resample import covered_runs, sample
-from trasluz.windows import default_window
+from trasluz.windows import default_window, value_range
 
 Volume = NDArray[np.float32]
 
@@ -39,16 +41,30 @@ class Pair:
     #: Each row's start and stop inside B, or None if B covers everything.
     runs: NDArray[np.int64] | None
     notes: tuple[Note, ...]
-    _a: Image
-    _b: Image
+    #: The first frames of the two images, on their own grids.
+    a: Image
+    b: Image
+    #: For a colour image `values` is its luma, and this is its blue and its red less that luma.
+    chroma_a: tuple[Volume, ...] = ()
+    chroma_b: tuple[Volume, ...] = ()
 
     @cached_property
     def default_window_a(self) -> Window:
-        return default_window(self._a)
+        return default_window(self.a)
 
     @cached_property
     def default_window_b(self) -> Window:
-        return default_window(self._b)
+        return default_window(self.b)
+
+    @cached_property
+    def shared_window(self) -> Window:
+        """All the values of both images."""
+        if self.a.colour or self.b.colour:
+            spans = self.default_window_a, self.default_window_b
+        else:
+            spans = value_range(self.a), value_range(self.b)
+        low, high = min(span[0] for span in spans), max(span[1] for span in spans)
+        return (low, high) if low < high else self.default_window_a
 
     def restore_a(self, fused: Volume, window_a: Window, *, holes: bool) -> None:
         """Make the result A outside B and, with `holes`, also wherever B is NaN."""
@@ -65,9 +81,17 @@ class Pair:
             fused.size,
         )
 
+    def covered(self) -> NDArray[np.bool_]:
+        """Where B has data."""
+        inside = ~np.isnan(self.values_b)
+        if self.runs is not None:
+            along = np.arange(inside.shape[2])
+            inside &= (along >= self.runs[..., :1]) & (along < self.runs[..., 1:])
+        return inside
+
     def on_grid(self, fused: NDArray[Any]) -> NDArray[Any]:
         """A result with A's own axes again."""
-        return fused.transpose(np.argsort(self.axes))
+        return fused.transpose(*np.argsort(self.axes), *range(3, fused.ndim))
 
 
 class PairCache:
@@ -76,13 +100,23 @@ class PairCache:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._last: tuple[Image, Image, Pair] | None = None
+        self._altered: tuple[Pair, Hashable, Pair] | None = None
 
     def pair(self, a: Image, b: Image, progress: Progress) -> Pair:
         with self._lock:
             last = self._last
             if last is None or last[0] is not a or last[1] is not b:
-                self._last = last = None
+                self._last = self._altered = last = None
                 self._last = last = a, b, make_pair(a, b, progress)
+            return last[2]
+
+    def altered(self, pair: Pair, key: Hashable, make: Callable[[], Pair]) -> Pair:
+        """The last pair made from `pair`, such as a denoised one, if `key` is the same."""
+        with self._lock:
+            last = self._altered
+            if last is None or last[0] is not pair or last[1] != key:
+                self._altered = last = None
+                self._altered = last = pair, key, make()
             return last[2]
 
 
@@ -90,32 +124,49 @@ def make_pair(a: Image, b: Image, progress: Progress | None = None) -> Pair:
     progress = progress or Progress()
     notes = list(pair_warnings(a, b))
     for image in (a, b):
-        if image.colour:
-            raise ParameterError(f"{image.label} is in colour; fuse a grey image.")
         if image.frames > 1:
             notes.append(Note(f"Only the first of {image.label}'s frames was fused.", warning=True))
     a, b = a.frame(0), b.frame(0)
-    axes = _kernel_axes(a.data)
+    axes = kernel_axes(a.data[..., 0] if a.colour else a.data)
     shape = tuple(a.shape[axis] for axis in axes)
-    runs = None
-    if a.geometry.same_grid(b.geometry):
-        values_b = _as_float(b.data.transpose(axes), progress.part(0, 0.7))
-    else:
+    runs = matrix = None
+    if not a.geometry.same_grid(b.geometry):
         matrix = (b.geometry.inverse @ a.affine)[:, [*axes, 3]]
         runs = covered_runs(matrix, b.shape, shape)
-        covered = (runs[..., 1] - runs[..., 0]).sum() / a.data.size
+        covered = (runs[..., 1] - runs[..., 0]).sum() / np.prod(shape)
         if covered == 0:
             raise no_overlap(a, b)
         notes += _losses(a, b, float(covered))
         runs = None if covered == 1 else runs
-        values_b = np.empty(shape, np.float32)
-        sample(b.data, matrix, values_b, outside=None, progress=progress.part(0, 0.7))
-    values_a = _as_float(a.data.transpose(axes), progress.part(0.7, 1))
-    values_a.flags.writeable = values_b.flags.writeable = False
-    return Pair(values_a, values_b, axes, runs, tuple(notes), a, b)
+
+    def ready(image: Image, matrix: Floats | None, progress: Progress) -> Iterator[Volume]:
+        planes = split_colour(image.data) if image.colour else (image.data,)
+        for done, plane in enumerate(planes):
+            stage = progress.part(done / len(planes), (done + 1) / len(planes))
+            if matrix is None:
+                values = as_float(plane.transpose(axes), stage)
+            else:
+                values = np.empty(shape, np.float32)
+                sample(plane, matrix, values, outside=None, progress=stage)
+            values.flags.writeable = False
+            yield values
+
+    values_b, *chroma_b = ready(b, matrix, progress.part(0, 0.7))
+    values_a, *chroma_a = ready(a, None, progress.part(0.7, 1))
+    return Pair(
+        values_a, values_b, axes, runs, tuple(notes), a, b, tuple(chroma_a), tuple(chroma_b)
+    )
 
 
-def _kernel_axes(data: NDArray[Any]) -> tuple[int, ...]:
+def windowed(values: NDArray[Any], window: Window) -> Volume:
+    """A new array on the 0–255 scale, clipped, with 0 for NaN."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        scaled = np.subtract(values, window[0], dtype=np.float32)
+        scaled *= np.float32(SCALE / (window[1] - window[0]))
+    return np.minimum(np.fmax(scaled, 0, out=scaled), SCALE, out=scaled)
+
+
+def kernel_axes(data: NDArray[Any]) -> tuple[int, ...]:
     """The axes from slowest to fastest in memory, with one of size 1 moved to the middle."""
     axes = sorted(range(3), key=lambda axis: -abs(data.strides[axis]))
     single = [axis for axis in axes if data.shape[axis] == 1]
@@ -125,7 +176,7 @@ def _kernel_axes(data: NDArray[Any]) -> tuple[int, ...]:
     return tuple(axes)
 
 
-def _as_float(data: NDArray[Any], progress: Progress) -> Volume:
+def as_float(data: NDArray[Any], progress: Progress) -> Volume:
     if data.dtype == np.float32 and data.flags.c_contiguous and data.flags.aligned:
         return data.view()
     out = np.empty(data.shape, np.float32)
@@ -145,7 +196,7 @@ def _losses(a: Image, b: Image, covered: float) -> list[Note]:
         notes.append(
             Note(f"{b.label} covers {covered:.0%} of {a.label}; the rest shows {a.label} alone.")
         )
-    if b.is_functional:
+    if b.is_functional and not b.colour:
         values = b.data
         peak = np.fmax.reduce(values, axis=None)
         hottest = b.geometry.to_world(np.unravel_index(np.argmax(values == peak), values.shape))
@@ -166,7 +217,7 @@ def _losses(a: Image, b: Image, covered: float) -> list[Note]:
 def _restore(
     a: Any, b: Any, low: float, gain: float, runs: Any, holes: bool, out: Any, start: int, stop: int
 ) -> None:
-    def windowed(value: float) -> float:
+    def of_a(value: float) -> float:
         scaled = (value - low) * gain
         return min(scaled, 255.0) if scaled > 0 else 0.0
 
@@ -175,10 +226,10 @@ def _restore(
         for y in range(ny):
             begin, end = runs[z, y, 0], runs[z, y, 1]
             for x in range(begin):
-                out[z, y, x] = windowed(a[z, y, x])
+                out[z, y, x] = of_a(a[z, y, x])
             for x in range(end, nx):
-                out[z, y, x] = windowed(a[z, y, x])
+                out[z, y, x] = of_a(a[z, y, x])
             if holes:
                 for x in range(begin, end):
                     if np.isnan(b[z, y, x]):
-                        out[z, y, x] = windowed(a[z, y, x])
+                        out[z, y, x] = of_a(a[z, y, x])

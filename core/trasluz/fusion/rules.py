@@ -6,9 +6,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trasluz.errors import ParameterError
-from trasluz.fusion.choices import MATCH_THRESHOLD
+from trasluz.fusion.choices import HEADROOM, MATCH_THRESHOLD, SCALE
 
 Array = NDArray[Any]
+
+
+def keep_both(
+    energy_a: Array, energy_b: Array, shared: Array, fade: float, opposed: bool = True
+) -> tuple[Array, Array]:
+    """The weights of A's detail and of B's, from their energies and their inner product.
+
+    The weaker source's detail is added to the stronger's. That would double an edge that both
+    show, and cancel one that they show with opposite signs, so the stronger's weight takes back
+    what the weaker adds along it: for like signs only as far as the two have the same shape, so
+    that a spot beside an edge is not mistaken for it, and for opposite signs if `opposed`.
+    """
+    stronger = np.maximum(energy_a, energy_b) + 1e-12
+    weaker = np.minimum(energy_a, energy_b)
+    added = np.minimum(weaker / (fade * stronger), 1)
+    along = shared / stronger
+    likeness = np.minimum(along * shared / (weaker + 1e-12), 1) ** 2
+    rest = 1 - added * along * np.where(shared > 0, likeness, opposed)
+    a_leads = energy_a >= energy_b
+    return np.where(a_leads, rest, added), np.where(a_leads, added, rest)
+
+
+def with_headroom(low: Array, low_a: Array, low_b: Array, energy: Array) -> Array:
+    """A fused low band, moved so that detail of this energy is not lost in black or in white.
+    It is never moved past both sources' own brightness."""
+    room = HEADROOM * np.sqrt(energy)
+    floor = np.minimum(np.minimum(low_a, low_b), room)
+    return np.clip(low, floor, np.maximum(np.maximum(low_a, low_b), SCALE - room))
+
+
+def neighbourhood_sum(values: Array, width: int) -> Array:
+    """Plain sums: a running one would leave rounding noise where two flat regions tie."""
+    from scipy import ndimage
+
+    for axis in range(values.ndim):
+        values = ndimage.correlate1d(values, np.ones(width), axis, mode="nearest")
+    return values
 
 
 def weight_map(rule: str, a: Array, b: Array, neighbourhood: int = 3) -> Array:
@@ -20,10 +57,7 @@ def weight_map(rule: str, a: Array, b: Array, neighbourhood: int = 3) -> Array:
     from scipy import ndimage
 
     def total(values: Array) -> Array:
-        # Plain sums: a running one would leave rounding noise where two flat regions tie.
-        for axis in range(values.ndim):
-            values = ndimage.correlate1d(values, np.ones(neighbourhood), axis, mode="nearest")
-        return values
+        return neighbourhood_sum(values, neighbourhood)
 
     if rule in ("max-abs", "energy"):
         return (a >= b).astype(a.dtype)

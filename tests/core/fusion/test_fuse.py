@@ -7,8 +7,8 @@ import trasluz
 from trasluz import Cancelled, Geometry, Image, Progress
 from trasluz.errors import NoOverlapError, ParameterError
 from trasluz.fusion.hermite.plain import fuse_plain
-from trasluz.fusion.hermite.settings import HermiteSettings
 from trasluz.fusion.pair import PairCache
+from trasluz.fusion.settings import Settings
 from trasluz.geometry import Orientation
 from trasluz.metadata import Study
 
@@ -37,7 +37,7 @@ def test_b_is_resampled_linearly_onto_a():
     a, b = noise(), noise(seed=1, affine=turn)
     on_a = ndimage.affine_transform(b.data.astype(float), np.linalg.inv(turn), order=1,
                                     output_shape=a.shape, mode="nearest")  # fmt: skip
-    settings = HermiteSettings("linear-dependence", 2, 2, "mean", 0.5, 3, "off")
+    settings = Settings("linear-dependence", 2, 2, "mean", 0.5, 3, "off")
     fused = trasluz.fuse(a, b, **PUBLISHED, **UNSCALED)
     np.testing.assert_allclose(
         fused.data, fuse_plain(a.data.astype(float), on_a, settings), atol=0.01

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 import trasluz
 from trasluz import parallel
 from trasluz.fusion.hermite.plain import fuse_plain
-from trasluz.fusion.hermite.settings import HermiteSettings
 from trasluz.fusion.rules import weight_map
+from trasluz.fusion.settings import Settings
 
-RULES = ["linear-dependence", "max-abs", "consistency", "salience-match", "energy"]
+RULES = ["keep-both", "linear-dependence", "max-abs", "consistency", "salience-match", "energy"]
 WINDOW_A, WINDOW_B = (100.0, 900.0), (-2.0, 7.0)
 
 
@@ -45,14 +45,14 @@ def both_ways(shape, seed, settings, order="C"):
     order=st.sampled_from("CF"),
 )
 def test_fast_equals_plain(rule, shape, seed, levels, step, low, neighbourhood, denoise, order):
-    settings = HermiteSettings(rule, levels, step, low, 0.3, neighbourhood, denoise)
+    settings = Settings(rule, levels, step, low, 0.3, neighbourhood, denoise)
     np.testing.assert_allclose(*both_ways(shape, seed, settings, order), atol=5e-3)
 
 
 @pytest.mark.parametrize("shape", list(itertools.product([1, 2, 3], repeat=3)))
 def test_fast_equals_plain_on_the_tiniest_shapes(shape):
     for step, denoise in itertools.product([1, 2], ["off", "steered"]):
-        settings = HermiteSettings("linear-dependence", 2, step, "mean", 0.5, 3, denoise)
+        settings = Settings("linear-dependence", 2, step, "mean", 0.5, 3, denoise)
         np.testing.assert_allclose(*both_ways(shape, 1, settings), atol=5e-3)
 
 
@@ -61,11 +61,11 @@ def test_fast_equals_plain_on_the_tiniest_shapes(shape):
 @pytest.mark.parametrize("denoise", ["off", "steered"])
 def test_slabs_join_without_a_seam(monkeypatch, rule, step, denoise):
     monkeypatch.setattr(parallel, "SMALL_WORK", 0)
-    settings = HermiteSettings(rule, 2, step, "mean", 0.5, 3, denoise)
+    settings = Settings(rule, 2, step, "mean", 0.5, 3, denoise)
     np.testing.assert_allclose(*both_ways((21, 6, 37), 2, settings), atol=5e-3)
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", RULES[1:])
 def test_a_tie_takes_a_or_the_mean(rule):
     same = np.random.default_rng(0).uniform(0, 9, (5, 5))
     expected = 0.5 if rule == "salience-match" else 1

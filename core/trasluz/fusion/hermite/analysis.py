@@ -1,4 +1,4 @@
-"""Kernel: a source's low band and activity, straight from its unwindowed voxels.
+"""Kernels: low bands and activities, straight from the unwindowed voxels.
 
 Arrays are float32 in C order; their axes are called z, y and x whatever they are in the patient.
 """
@@ -18,6 +18,10 @@ DEPENDENCE, GRADIENT, ENERGY = 0, 1, 2
 _RUN = 8192
 #: Rows of windows are padded to a multiple of this, so that no scalar loop has to finish them.
 _LANES = 32
+#: `weigh` keeps five moments in one array, this far apart. Offsets that the compiler knows let it
+#: vectorise loops with so many streams. Rows are cut into tiles of windows that fit.
+_PITCH, _TILE = 4400, 544
+_B, _AA, _BB, _AB = (u64(moment * _PITCH) for moment in range(1, 5))
 
 
 @inline
@@ -152,3 +156,115 @@ def analyse(
                 else:
                     for x in range(cx):
                         activity[z, y, x] = row[x]
+
+
+@inline
+def _covariance(p0: Any, p1: Any, p2: Any, q0: Any, q1: Any, q2: Any) -> Any:
+    bends = ((p0 - p1) + (p2 - p1)) * ((q0 - q1) + (q2 - q1))
+    return f32(0.125) * (p2 - p0) * (q2 - q0) + f32(0.0625) * bends
+
+
+@inline
+def _moments(sums: Any, i: Any, j: Any, k: Any, out: Any, at: Any) -> None:
+    """Pool three places' means of A and B, variances of A and B, and covariance."""
+    a0, a1, a2 = sums[i], sums[j], sums[k]
+    b0, b1, b2 = sums[_B + i], sums[_B + j], sums[_B + k]
+    of_a = _mean(sums[_AA + i], sums[_AA + j], sums[_AA + k])
+    of_b = _mean(sums[_BB + i], sums[_BB + j], sums[_BB + k])
+    shared = _mean(sums[_AB + i], sums[_AB + j], sums[_AB + k])
+    out[at], out[_B + at] = _mean(a0, a1, a2), _mean(b0, b1, b2)
+    out[_AA + at] = of_a + _covariance(a0, a1, a2, a0, a1, a2)
+    out[_BB + at] = of_b + _covariance(b0, b1, b2, b0, b1, b2)
+    out[_AB + at] = shared + _covariance(a0, a1, a2, b0, b1, b2)
+
+
+@inline
+def _moments_along_z(
+    a: Any, b: Any, scales: Any, zs: Any, first: Any, count: int, out: Any, offset: Any
+) -> None:
+    low_a, gain_a, low_b, gain_b = scales
+    for x in range(count):
+        i, at = first + u64(x), offset + u64(x)
+        a0, b0 = _windowed(a[zs[0], i], low_a, gain_a), _windowed(b[zs[0], i], low_b, gain_b)
+        a1, b1 = _windowed(a[zs[1], i], low_a, gain_a), _windowed(b[zs[1], i], low_b, gain_b)
+        a2, b2 = _windowed(a[zs[2], i], low_a, gain_a), _windowed(b[zs[2], i], low_b, gain_b)
+        out[at], out[_B + at] = _mean(a0, a1, a2), _mean(b0, b1, b2)
+        out[_AA + at] = _covariance(a0, a1, a2, a0, a1, a2)
+        out[_BB + at] = _covariance(b0, b1, b2, b0, b1, b2)
+        out[_AB + at] = _covariance(a0, a1, a2, b0, b1, b2)
+
+
+@inline
+def _keep_both(row: Any, count: int, rule: Any) -> None:
+    """Turn the variances and the covariance, in place, into the two weights and the headroom."""
+    fade, opposed, headroom = rule
+    for x in range(count):
+        at = u64(x)
+        of_a, of_b, shared = row[_AA + at], row[_BB + at], row[_AB + at]
+        a_leads = of_a >= of_b
+        stronger, weaker = (of_a if a_leads else of_b) + f32(1e-12), of_b if a_leads else of_a
+        inverse = f32(1) / stronger
+        added, along = weaker * inverse / fade, shared * inverse
+        added = added if added < f32(1) else f32(1)
+        likeness = along * shared / (weaker + f32(1e-12))
+        likeness = likeness * likeness if likeness < f32(1) else f32(1)
+        rest = f32(1) - added * along * (likeness if shared > f32(0) else opposed)
+        energy = rest * (rest * stronger + f32(2) * added * shared) + added * added * weaker
+        row[_AA + at], row[_BB + at] = rest if a_leads else added, added if a_leads else rest
+        row[_AB + at] = headroom * np.sqrt(energy if energy > f32(0) else f32(0))
+
+
+@kernel
+def weigh(
+    a: Any, b: Any, scales: Any, step: int, rule: Any, bands: Any, start: int, stop: int
+) -> None:
+    """The whole decision of `keep-both`, for planes `start` to `stop` of `bands`: the two low
+    bands, the two weight maps and the headroom. `trasluz.fusion.rules` has the plain form."""
+    nz, ny, nx = a.shape
+    _, cy, cx = bands[0].shape
+    planes_a, planes_b = a.reshape(nz, ny * nx), b.reshape(nz, ny * nx)
+    along_z, along_y = np.zeros(5 * _PITCH, f32), np.zeros(5 * _PITCH, f32)
+    row = np.zeros(5 * _PITCH, f32)
+    for z in range(start, stop):
+        zs = _three(step * z, nz)
+        for left in range(0, cx, _TILE):
+            windows = min(_TILE, cx - left)
+            padded = (windows + 7) // 8 * 8
+            begin, end = max(step * left - 1, 0), min(step * (left + windows - 1) + 2, nx)
+            width, lead = end - begin, u64(left == 0)
+            block = ((_PITCH - 16) // width - 3) // step + 1
+            for head in range(0, cy, block):
+                tail = min(head + block, cy)
+                top, bottom = max(step * head - 1, 0), min(step * (tail - 1) + 2, ny)
+                # Whole rows follow one another in memory, and make one long run.
+                rows = bottom - top if width == nx else 1
+                for y in range(top, bottom, rows):
+                    first, offset = u64(y * nx + begin), u64((y - top) * width)
+                    _moments_along_z(
+                        planes_a, planes_b, scales, zs, first, rows * width, along_z, offset
+                    )
+                for y in range(head, tail):
+                    y0, y1, y2 = _three(step * y, ny)
+                    i, j, k = (y0 - u64(top)), (y1 - u64(top)), (y2 - u64(top))
+                    i, j, k = i * u64(width), j * u64(width), k * u64(width)
+                    for x in range(width):
+                        at = u64(x)
+                        _moments(along_z, i + at, j + at, k + at, along_y, lead + at)
+                    for moment in range(5):
+                        origin = u64(moment * _PITCH)
+                        last = origin + lead + u64(width - 1)
+                        along_y[origin] = along_y[origin + lead]
+                        along_y[last + u64(1)] = along_y[last + u64(2)] = along_y[last]
+                    if step == 2:
+                        for x in range(padded):
+                            _moments(
+                                along_y, u64(2 * x), u64(2 * x + 1), u64(2 * x + 2), row, u64(x)
+                            )
+                    else:
+                        for x in range(padded):
+                            _moments(along_y, u64(x), u64(x + 1), u64(x + 2), row, u64(x))
+                    _keep_both(row, padded, rule)
+                    for moment in range(5):
+                        band, origin = bands[moment], u64(moment * _PITCH)
+                        for x in range(windows):
+                            band[z, y, u64(left + x)] = row[origin + u64(x)]

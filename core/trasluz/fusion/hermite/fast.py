@@ -1,15 +1,16 @@
 """Hermite fusion on the tuned path: three passes a level, on all cores."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trasluz.fusion.choices import MATCH_THRESHOLD, SCALE
+from trasluz.fusion.choices import HEADROOM, MATCH_THRESHOLD, SCALE
 from trasluz.fusion.hermite import analysis, decision, steered, synthesis
-from trasluz.fusion.hermite.settings import HermiteSettings
 from trasluz.fusion.hermite.transform import FILTERS, window_count
 from trasluz.fusion.rules import low_band
+from trasluz.fusion.settings import Settings
 from trasluz.metadata import Window
 from trasluz.parallel import over_slabs
 from trasluz.progress import Progress
@@ -28,38 +29,57 @@ def fuse_fast(
     b: Volume,
     window_a: Window,
     window_b: Window,
-    settings: HermiteSettings,
+    settings: Settings,
     progress: Progress | None = None,
 ) -> Volume:
     """Window and fuse two C-ordered 3-D float32 arrays of one shape. An axis may have size 1."""
-    scales = (*_scale(window_a), *_scale(window_b))
-    return _fuse_level(a, b, scales, settings, settings.levels, progress or Progress())
+    scales = (*scale_of(window_a), *scale_of(window_b))
+    return _fuse_level(a, b, scales, settings, 0, progress or Progress())
 
 
-def _scale(window: Window) -> tuple[np.float32, np.float32]:
+def scale_of(window: Window) -> tuple[np.float32, np.float32]:
     with np.errstate(over="ignore"):
         return np.float32(window[0]), np.float32(SCALE / (window[1] - window[0]))
 
 
+def read_only(volume: Volume) -> Volume:
+    """One signature for the kernels, whether or not the caller's arrays can be written."""
+    volume = volume.view()
+    volume.flags.writeable = False
+    return volume
+
+
+def each_window(kernel: Callable[..., None], *bands: Volume) -> None:
+    """Run a kernel that treats every window alone."""
+    size = bands[0].size
+    over_slabs(partial(kernel, *(band.reshape(-1) for band in bands)), size, size // 4)
+
+
 def _fuse_level(
-    a: Volume, b: Volume, scales: Scales, settings: HermiteSettings, levels: int, progress: Progress
+    a: Volume, b: Volume, scales: Scales, settings: Settings, level: int, progress: Progress
 ) -> Volume:
-    # One signature for the kernels, whether or not the caller's arrays can be written.
-    a, b = a.view(), b.view()
-    a.flags.writeable = b.flags.writeable = False
-    step = settings.step
-    low_a, low_b, m = _decide(a, b, scales, settings, progress.part(0, 0.4))
-    if levels > 1:
-        low = _fuse_level(low_a, low_b, _UNSCALED, settings, levels - 1, progress.part(0.4, 0.55))
+    a, b, step = read_only(a), read_only(b), settings.step
+    keeps_both = settings.rule == "keep-both"
+    if keeps_both:
+        low_a, low_b, m, m_b, room = _weigh(a, b, scales, settings, level, progress.part(0, 0.4))
+    else:
+        low_a, low_b, m = _decide(a, b, scales, settings, progress.part(0, 0.4))
+    if level + 1 < settings.depth:
+        low = _fuse_level(low_a, low_b, _UNSCALED, settings, level + 1, progress.part(0.4, 0.55))
     else:
         low = low_band(settings.low, low_a, low_b, settings.weight)
-    if settings.denoise == "steered":
+    if keeps_both:
+        each_window(synthesis.make_room, low, low_a, low_b, room)
+        del room
+    if settings.steers(level):
         filters = (step * FILTERS).astype(np.float32)
-        work = partial(steered.synthesise_steered, a, b, scales, m, low, step, filters)
+        weights = m, m_b if keeps_both else 1 - m
+        work = partial(steered.synthesise_steered, a, b, scales, weights, low, step, filters)
+    elif keeps_both:
+        each_window(synthesis.remainder_of_both, low, low_a, low_b, m, m_b)
+        work = partial(synthesis.synthesise_both, a, b, scales, (m, m_b), low, step)
     else:
-        flat = [band.reshape(-1) for band in (low, low_a, low_b, m)]
-        over_slabs(partial(synthesis.remainder, *flat), m.size, m.size // 4)
-        del flat
+        each_window(synthesis.remainder, low, low_a, low_b, m)
         work = partial(synthesis.synthesise, a, b, scales, m, low, step)
     del low_a, low_b
     out = np.empty(a.shape, np.float32)
@@ -67,20 +87,32 @@ def _fuse_level(
     return out
 
 
+def _weigh(
+    a: Volume, b: Volume, scales: Scales, settings: Settings, level: int, progress: Progress
+) -> tuple[Volume, ...]:
+    """For `keep-both`: the two low bands, the two weight maps, and the headroom."""
+    shape = tuple(window_count(size, settings.step) for size in a.shape)
+    bands = tuple(np.empty(shape, np.float32) for _ in range(5))
+    rule = tuple(np.float32(x) for x in (settings.fade(level), level < settings.levels, HEADROOM))
+    work = partial(analysis.weigh, a, b, scales, settings.step, rule, bands)
+    over_slabs(work, shape[0], a.size, progress)
+    return bands
+
+
 def _decide(
-    a: Volume, b: Volume, scales: Scales, settings: HermiteSettings, progress: Progress
+    a: Volume, b: Volume, scales: Scales, settings: Settings, progress: Progress
 ) -> tuple[Volume, Volume, Volume]:
     """The two low bands and the weight map."""
     rule, step = settings.rule, settings.step
     shape = tuple(window_count(size, step) for size in a.shape)
-    both = rule in _NEED_BOTH_ACTIVITIES
+    separate = rule in _NEED_BOTH_ACTIVITIES
     measure = _MEASURES.get(rule, analysis.GRADIENT)
     low_a, low_b, of_a, m = (np.empty(shape, np.float32) for _ in range(4))
-    of_b = np.empty(shape, np.float32) if both else of_a
+    of_b = np.empty(shape, np.float32) if separate else of_a
 
     def analyse(start: int, stop: int) -> None:
         analysis.analyse(a, *scales[:2], step, measure, False, low_a, of_a, start, stop)
-        analysis.analyse(b, *scales[2:], step, measure, not both, low_b, of_b, start, stop)
+        analysis.analyse(b, *scales[2:], step, measure, not separate, low_b, of_b, start, stop)
 
     over_slabs(analyse, len(m), a.size, progress)
     radius = 0 if rule in ("max-abs", "energy") else settings.neighbourhood // 2

@@ -113,12 +113,13 @@ def _target(centre: int, tap: int, step: int, size: int) -> int:
 
 @kernel
 def synthesise_steered(
-    a: Any, b: Any, scales: Any, m: Any, low: Any, step: int, filters: Any, out: Any,
+    a: Any, b: Any, scales: Any, weights: Any, low: Any, step: int, filters: Any, out: Any,
     start: int, stop: int,
 ) -> None:  # fmt: skip
-    """Fill planes `start` to `stop` of `out`. `filters` are the synthesis filters, a row each."""
+    """Fill planes `start` to `stop` of `out`. `weights` are A's map and B's, and `filters` the
+    synthesis filters, a row each."""
     nz, ny, nx = a.shape
-    cz, cy, cx = m.shape
+    cz, cy, cx = low.shape
     taps, rows = np.empty((9, nx), f32), np.empty((6, nx + 3), f32)
     work, share = np.empty((10, cx), f32), np.empty(cx, f32)
     bands = np.zeros((11, cx), f32)  # nine of detail, the low band, and a row of zeros
@@ -132,8 +133,9 @@ def synthesise_steered(
             for x in range(cx):
                 bands[9, x] = low[z, y, x]
             for which in range(2):
+                weight_map = weights[which]
                 for x in range(cx):
-                    share[x] = f32(1) - m[z, y, x] if which else m[z, y, x]
+                    share[x] = weight_map[z, y, x]
                 offset, gain = scales[2 * which], scales[2 * which + 1]
                 _filter_rows(b if which else a, offset, gain, step * z, step * y, taps, rows)
                 if step == 2:

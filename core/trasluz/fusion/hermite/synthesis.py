@@ -4,7 +4,10 @@ One weight map m serves all detail coefficients, and the filters are complete, s
 
     F = B + U(m)·(A − B) + U(L_F − L_B − m·(L_A − L_B))
 
-where L is the low band and U is synthesis with the order-0 filter.
+where L is the low band and U is synthesis with the order-0 filter. With a map for each
+source, as `keep-both` has,
+
+    F = U(w_A)·A + U(w_B)·B + U(L_F − w_A·L_A − w_B·L_B)
 """
 
 from typing import Any
@@ -81,4 +84,55 @@ def synthesise(
                 raw = b[z, y, x]
                 of_a, of_b = _windowed(a[z, y, x], low_a, gain_a), _windowed(raw, low_b, gain_b)
                 fused = of_b + row_m[x] * (of_a - of_b) + row_rest[x]
+                out[z, y, x] = fused if raw == raw else of_a
+
+
+@kernel
+def make_room(fused: Any, low_a: Any, low_b: Any, room: Any, start: int, stop: int) -> None:
+    """`trasluz.fusion.rules.with_headroom`, in place on flat arrays."""
+    for i in range(u64(start), u64(stop)):
+        floor = min(low_a[i], low_b[i], room[i])
+        fused[i] = min(max(fused[i], floor), max(low_a[i], low_b[i], f32(255) - room[i]))
+
+
+@kernel
+def remainder_of_both(
+    fused: Any, low_a: Any, low_b: Any, weight_a: Any, weight_b: Any, start: int, stop: int
+) -> None:
+    for i in range(u64(start), u64(stop)):
+        fused[i] -= weight_a[i] * low_a[i] + weight_b[i] * low_b[i]
+
+
+@inline
+def _expand_planes(volume: Any, z: int, step: int, plane: Any) -> None:
+    """Plane z of U applied along z alone."""
+    i, j, k, outer, middle = _taps(z, step, len(volume))
+    flat, out = volume.reshape(len(volume), -1), plane.reshape(-1)
+    for at in range(len(out)):
+        out[at] = outer * (flat[i, at] + flat[k, at]) + middle * flat[j, at]
+
+
+@kernel
+def synthesise_both(
+    a: Any, b: Any, scales: Any, weights: Any, rest: Any, step: int, out: Any, start: int, stop: int
+) -> None:
+    """Like `synthesise`, with A's weight map and B's."""
+    low_a, gain_a, low_b, gain_b = scales
+    _, ny, nx = a.shape
+    _, cy, cx = rest.shape
+    plane_a, plane_b = np.empty((cy, cx), f32), np.empty((cy, cx), f32)
+    plane_rest, coarse = np.empty((cy, cx), f32), np.empty(cx + 2, f32)
+    row_a, row_b, row_rest = np.empty(2 * cx, f32), np.empty(2 * cx, f32), np.empty(2 * cx, f32)
+    for z in range(start, stop):
+        _expand_planes(weights[0], z, step, plane_a)
+        _expand_planes(weights[1], z, step, plane_b)
+        _expand_planes(rest, z, step, plane_rest)
+        for y in range(ny):
+            _expand(plane_a, y, step, coarse, row_a)
+            _expand(plane_b, y, step, coarse, row_b)
+            _expand(plane_rest, y, step, coarse, row_rest)
+            for x in range(nx):
+                raw = b[z, y, x]
+                of_a, of_b = _windowed(a[z, y, x], low_a, gain_a), _windowed(raw, low_b, gain_b)
+                fused = row_a[x] * of_a + row_b[x] * of_b + row_rest[x]
                 out[z, y, x] = fused if raw == raw else of_a

@@ -61,6 +61,13 @@ def forward(array: ArrayLike, step: int = 2) -> Coefficients:
     return bands
 
 
+def coefficient(array: Array, order: Order, step: int = 2) -> Array:
+    """One of the arrays of `forward`."""
+    for axis, n in enumerate(order):
+        (array,) = _analyse(array, axis, step, FILTERS[n : n + 1])
+    return array
+
+
 def inverse(coefficients: Coefficients, shape: tuple[int, ...], step: int = 2) -> Array:
     """The array of `shape` that the coefficients describe. A missing order counts as zero."""
     bands = coefficients
@@ -119,11 +126,11 @@ def _angle(order: Order, direction: tuple[Array, ...]) -> Array:
     return np.asarray(scale * math.prod(u**n for u, n in zip(direction, order, strict=True)))
 
 
-def _analyse(array: Array, axis: int, step: int) -> list[Array]:
+def _analyse(array: Array, axis: int, step: int, filters: Array = FILTERS) -> list[Array]:
     size = array.shape[axis]
     centres = step * np.arange(window_count(size, step))
     taps = [array.take(centres + shift, axis, mode="clip") for shift in (-1, 0, 1)]
-    return [a * taps[0] + b * taps[1] + c * taps[2] for a, b, c in FILTERS.tolist()]
+    return [a * taps[0] + b * taps[1] + c * taps[2] for a, b, c in filters.tolist()]
 
 
 def _synthesise(band: Array, order: int, axis: int, size: int, step: int) -> Array:

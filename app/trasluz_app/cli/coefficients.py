@@ -1,0 +1,58 @@
+"""trasluz coefficients IN -o OUT"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import trasluz
+from trasluz.fusion.coefficients import coefficient_sheet, hermite_coefficients
+from trasluz.metadata import DisplayHints, Note
+from trasluz_app.cli.common import (
+    add_output,
+    add_parameters,
+    given_parameters,
+    print_notes,
+    terminal_progress,
+)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="IN", help="a file or a DICOM folder")
+    add_output(parser, "a .png shows their middle slices; .nii.gz and others hold one a frame")
+    parser.add_argument("--series", type=int, metavar="N", help="which series, if IN has several")
+    parser.add_argument("--frame", type=int, default=1, metavar="N", help="counting from 1")
+    add_parameters(parser, hermite_coefficients)
+    parser.add_argument("--anonymise", action="store_true", help="leave out the patient's identity")
+
+
+def run(args: argparse.Namespace) -> int:
+    from trasluz.io import check_target
+
+    settings = given_parameters(args, hermite_coefficients)
+    as_sheet = check_target(args.output, force=args.force, inputs=[args.input]) == "PNG"
+    with terminal_progress() as progress:
+        image = trasluz.load(args.input, series=args.series, progress=progress.part(0, 0.3))
+        frame = image.frame(args.frame - 1)
+        bands = hermite_coefficients(frame, **settings, progress=progress.part(0.3, 0.7))
+        if as_sheet:
+            result = coefficient_sheet(bands)
+        else:
+            result = replace(
+                next(iter(bands.values())),
+                data=np.stack([band.data for band in bands.values()], axis=-1),
+                name=f"Hermite coefficients of {image.label}",
+                frame_labels=tuple(bands),
+                hints=DisplayHints(),
+            )
+        saved = trasluz.save(
+            result,
+            args.output,
+            force=args.force,
+            anonymise=args.anonymise,
+            progress=progress.part(0.7, 1),
+        )
+    order = Note(f"The {'tiles' if as_sheet else 'frames'} are {', '.join(bands)}.")
+    print_notes([*image.notes, *saved, order])
+    return 0

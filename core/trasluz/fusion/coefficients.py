@@ -1,0 +1,97 @@
+"""The Hermite coefficients of an image, as images to look at."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trasluz.fusion.colour import split_colour
+from trasluz.fusion.hermite import transform
+from trasluz.geometry import Geometry
+from trasluz.image import Image
+from trasluz.metadata import DisplayHints, Step, WindowPreset
+from trasluz.parameters import Choice, Number, Switch, operation
+from trasluz.progress import Progress
+
+_LEVEL = Number("Level", "Which level to show; 1 is the finest", 1, 6)
+_STEP = Choice("Step", "The distance between analysis windows", {2: "2", 1: "1"}, advanced=True)
+_STEERED = Switch("Steered", "Turn the coefficients to the local gradient")
+
+
+@operation
+def hermite_coefficients(
+    image: Image,
+    *,
+    level: Annotated[int, _LEVEL] = 1,
+    step: Annotated[int, _STEP] = 2,
+    steered: Annotated[bool, _STEERED] = False,
+    progress: Progress | None = None,
+) -> dict[str, Image]:
+    """One level's coefficients by name, in the image's own unit, lowest order first.
+
+    "L102" has order 1 along the columns, 0 along the rows and 2 along the slices; a single slice
+    has two digits. Steered, they are the low band, "h1" and "h2". Each has one voxel for each
+    window, placed at the window's centre, so it lies over the image; with step 1 that is the
+    image's own grid. A colour image is taken by its luma, and a series by its first frame.
+    """
+    progress = progress or Progress()
+    image = image.frame(0)
+    flat = image.geometry.is_flat
+    low = split_colour(image.data)[0] if image.colour else image.data
+    low = np.nan_to_num((low[:, :, 0] if flat else low).astype(np.float32), posinf=0, neginf=0)
+    zero = (0,) * low.ndim
+    for _ in progress.part(0, 0.3, "Transforming").each(range(level - 1)):
+        low = transform.coefficient(low, zero, step)
+    wanted = [
+        order for total in range(3 if steered else 7) for order in transform.orders(total, low.ndim)
+    ]
+    stage = progress.part(0.3, 0.9, "Transforming")
+    bands = {order: transform.coefficient(low, order, step) for order in stage.each(wanted)}
+    named = {"L" + "".join(map(str, order)): band for order, band in bands.items()}
+    if steered:
+        turned = transform.steer(bands)
+        named = {"L" + "0" * low.ndim: bands[zero], "h1": turned.h1, "h2": turned.h2}
+
+    stride = float(step**level)
+    shape: Any = (*bands[zero].shape, 1)[:3]
+    affine = image.affine @ np.diag([stride, stride, 1 if flat else stride, 1])
+    geometry: Geometry = replace(image.geometry, shape=shape, affine=affine)
+    settings = {"level": level, "step": step}
+    return {
+        name: image.derive(
+            band.reshape(shape),
+            Step("hermite coefficient", {"name": name, **settings}, (image.label,)),
+            geometry=geometry,
+            name=f"{name} of {image.label}",
+            modality="OT",
+            colour=False,
+            hints=DisplayHints(windows=() if band is bands[zero] else (_window(name, band),)),
+            uptake=None,
+        )
+        for name, band in named.items()
+    }
+
+
+def coefficient_sheet(coefficients: dict[str, Image]) -> Image:
+    """A picture of the middle slice of each, in reading order: three across, or nine for 27."""
+    from trasluz.fusion.pair import windowed
+    from trasluz.io.arrange import as_viewed
+    from trasluz.windows import default_window
+
+    tiles = []
+    for band in coefficients.values():
+        own = band.hints.windows
+        window = (own[0].low, own[0].high) if own else default_window(band)
+        shown = as_viewed(band)
+        tiles.append(np.pad(windowed(shown.picture(shown.shape[2] // 2), window), 1))
+    across = 9 if len(tiles) > 9 else 3
+    sheet = np.block([tiles[head : head + across] for head in range(0, len(tiles), across)])
+    files = next(iter(coefficients.values())).files
+    return Image.from_picture(np.rint(sheet).astype(np.uint8), files=files)
+
+
+def _window(name: str, band: NDArray[Any]) -> WindowPreset:
+    """Zero is mid-grey, except for h1, which is never negative."""
+    top = float(np.percentile(np.abs(band.ravel()[:: band.size // 500_000 | 1]), 99.5)) or 1.0
+    return WindowPreset("Coefficient", 0.0 if name == "h1" else -top, top)

@@ -1,0 +1,139 @@
+"""Several methods on one pair: their results, metrics and times."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from trasluz.errors import Cancelled, ParameterError, TrasluzError
+from trasluz.fusion.api import fuse
+from trasluz.fusion.choices import METHODS, MULTISCALE, RULES, WAVELETS
+from trasluz.fusion.metrics import metrics
+from trasluz.fusion.presets import PRESETS
+from trasluz.image import Image
+from trasluz.parameters import settle
+from trasluz.progress import Progress
+
+if TYPE_CHECKING:
+    from trasluz.fusion.pair import PairCache
+
+#: What is compared unless others are chosen.
+USUAL = (
+    "hermite",
+    "hermite:linear-dependence",
+    "hermite:energy",
+    "wavelet:linear-dependence",
+    "laplacian:max-abs",
+    "weighted",
+    "max",
+    "pca",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One method's outcome. If it failed, `error` says why and there is no `image`."""
+
+    name: str
+    label: str
+    settings: Mapping[str, Any]
+    image: Image | None = None
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    #: Of the fusion alone: without resampling, filtering the sources or loading its code.
+    seconds: float | None = None
+    error: str = ""
+
+    def row(self) -> dict[str, Any]:
+        """For `trasluz.tables.write_csv`."""
+        return {"method": self.name, **self.metrics, "seconds": self.seconds, "error": self.error}
+
+
+def candidate(name: str) -> tuple[str, dict[str, Any]]:
+    """The label and the `fuse` keywords of a preset, or of a method, a rule and a wavelet joined
+    by colons, such as "undecimated:sym7:energy". A wavelet alone means the method `wavelet`."""
+    if name in PRESETS:
+        return PRESETS[name].label, dict(PRESETS[name].settings)
+    kinds = {"method": METHODS, "wavelet": WAVELETS, "rule": RULES}
+    settings: dict[str, Any] = {}
+    for word in name.split(":"):
+        kind = next((kind for kind, options in kinds.items() if word in options), None)
+        if kind is None or kind in settings:
+            raise ParameterError(
+                f"There is no method or preset called {name!r}; join at most a method, a wavelet "
+                "and a rule with colons, such as wavelet:db6:energy."
+            )
+        settings[kind] = word
+    method = settings.setdefault("method", "wavelet" if "wavelet" in settings else "hermite")
+    if "rule" in settings and method not in MULTISCALE:
+        raise ParameterError(f"The method {method} takes no rule; leave it out of {name!r}.")
+    if "wavelet" in settings and method not in ("wavelet", "undecimated"):
+        raise ParameterError(f"The method {method} takes no wavelet; leave it out of {name!r}.")
+    return ", ".join(kinds[kind][settings[kind]] for kind in kinds if kind in settings), settings
+
+
+def compare(
+    a: Image,
+    b: Image,
+    methods: Sequence[str] = USUAL,
+    *,
+    reference: Image | None = None,
+    settings: Mapping[str, Any] | None = None,
+    keep_images: bool = True,
+    on_trial: Callable[[Trial], object] | None = None,
+    progress: Progress | None = None,
+    cache: "PairCache | None" = None,
+) -> list[Trial]:
+    """Fuse with each of `methods` (see `candidate`) and measure the results.
+
+    `settings` are keywords of `fuse` for all of them, where the name does not say otherwise. A
+    method that fails does not stop the rest; a pair or a setting that none could use raises.
+    `on_trial` is called on the working thread as each finishes.
+    """
+    from trasluz.fusion.pair import PairCache
+    from trasluz.fusion.trio import check_on_grid
+
+    progress, cache, shared = progress or Progress(), cache or PairCache(), dict(settings or {})
+    settle(fuse, shared)
+    candidates = {name: candidate(name) for name in methods}
+    if reference is not None:
+        check_on_grid(reference, a)
+    cache.pair(a, b, progress.part(0, 0.05, "Resampling"))
+    trials, share = [], 0.95 / max(len(candidates), 1)
+    for done, (name, (label, own)) in enumerate(candidates.items()):
+        stage = progress.part(0.05 + done * share, 0.05 + (done + 1) * share)
+        used = shared | own
+        try:
+            image, seconds = _timed(a, b, used, stage.part(0, 0.5), cache)
+            values = metrics(image, a, b, reference, progress=stage.part(0.5, 1), cache=cache)
+            trial = Trial(name, label, used, image if keep_images else None, values, seconds)
+        except Cancelled:
+            raise
+        except Exception as error:
+            trial = Trial(name, label, used, error=_reason(error))
+        trials.append(trial)
+        if on_trial is not None:
+            on_trial(trial)
+    progress.report(1)
+    return trials
+
+
+def _timed(
+    a: Image, b: Image, settings: dict[str, Any], progress: Progress, cache: "PairCache"
+) -> tuple[Image, float]:
+    """Whatever happens only once is done before the clock starts."""
+    from trasluz.fusion.methods import prepared
+
+    corner = Image.from_array(a.frame(0).data[:8, :8, :2], colour=a.colour)
+    fuse(corner, corner, **settings)
+    prepared(a, b, settle(fuse, settings), cache, progress.part(0, 0.2))
+    start = time.perf_counter()
+    image = fuse(a, b, **settings, progress=progress.part(0.2, 1), cache=cache)
+    return image, time.perf_counter() - start
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, TrasluzError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this method."
+    return f"The method failed unexpectedly ({type(error).__name__})."

@@ -1,0 +1,74 @@
+"""Measuring a fusion, in 2-D and 3-D. docs/fusion.md defines each metric."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from trasluz.image import Image
+from trasluz.metadata import Window
+from trasluz.parameters import Interval, operation
+from trasluz.progress import Progress
+
+if TYPE_CHECKING:
+    from trasluz.fusion.pair import PairCache
+
+
+@dataclass(frozen=True)
+class Metric:
+    label: str
+    help: str
+    higher_is_better: bool = True
+
+
+METRICS = {
+    "q_abf": Metric("Q AB/F", "How well the sources' edges are kept (Xydeas and Petrović)"),
+    "q": Metric("Q", "Structural likeness to the more salient source (Piella)"),
+    "q_w": Metric("Q W", "Q, with more weight where the sources have more detail"),
+    "q_e": Metric("Q E", "Q W of the images times Q W of their edges"),
+    "mi_a": Metric("MI A", "Mutual information with A, in bits"),
+    "mi_b": Metric("MI B", "Mutual information with B, in bits"),
+    "mi_total": Metric("MI total", "Their sum; plain averaging scores high on it"),
+    "symmetry": Metric("Symmetry", "0 when both sources give the same information", False),
+    "correlation_a": Metric("Corr. A", "Correlation with A"),
+    "correlation_b": Metric("Corr. B", "Correlation with B"),
+    "high_pass_a": Metric("High-pass A", "Correlation of the Laplacian with A's"),
+    "high_pass_b": Metric("High-pass B", "Correlation of the Laplacian with B's"),
+    "average_gradient": Metric("Gradient", "The result's mean Sobel gradient; noise raises it too"),
+    "mse": Metric("MSE", "Mean squared difference from the reference", False),
+    "nmse": Metric("NMSE", "MSE over the reference's mean square", False),
+    "psnr": Metric("PSNR", "Peak signal-to-noise ratio against the reference, in dB"),
+    "ssim": Metric("SSIM", "Structural similarity to the reference"),
+    "mi_reference": Metric("MI ref.", "Mutual information with the reference, in bits"),
+}
+
+_HELP = "The values of {} that map to 0 and 255 (default: those that the fusion records)"
+
+
+@operation
+def metrics(
+    fused: Image,
+    a: Image,
+    b: Image,
+    reference: Image | None = None,
+    *,
+    window_a: Annotated[Window | None, Interval("Window of A", _HELP.format("A"))] = None,
+    window_b: Annotated[Window | None, Interval("Window of B", _HELP.format("B"))] = None,
+    progress: Progress | None = None,
+    cache: "PairCache | None" = None,
+) -> dict[str, float]:
+    """The values of `METRICS`; the last five only with a `reference`, the ideal result.
+
+    Colour is measured by its luma. A metric that is undefined, such as the correlation with a
+    constant image, is NaN.
+    """
+    from trasluz.fusion.metrics.reference import against_reference, reference_arrays
+    from trasluz.fusion.metrics.sources import against_sources
+    from trasluz.fusion.trio import make_trio
+
+    progress = progress or Progress()
+    trio = make_trio(fused, a, b, window_a, window_b, progress.part(0, 0.1, "Resampling"), cache)
+    ideal = None if reference is None else reference_arrays(fused, reference, a, trio.window_a)
+    stage = progress.part(0.1, 0.9 if ideal else 1, "Measuring")
+    values = against_sources(trio.fused, trio.a, trio.b, trio.inside, stage)
+    if ideal:
+        values |= against_reference(*ideal, progress.part(0.9, 1, "Measuring"))
+    return {name: values[name] for name in METRICS if name in values}

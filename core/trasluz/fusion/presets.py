@@ -1,0 +1,41 @@
+"""Named settings for `trasluz.fuse`. docs/fusion-evidence.md has the measurements behind them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Preset:
+    """`settings` are keywords of `fuse`; the others keep their defaults."""
+
+    label: str
+    help: str
+    settings: Mapping[str, Any]
+
+
+PRESETS = {
+    "ct-mr": Preset(
+        "CT with MR", "The default: keeps the small findings of both sources", {"rule": "keep-both"}
+    ),
+    "anatomy-function": Preset(
+        "Anatomy with function",
+        "For PET or SPECT: reaches further, to keep the contrast of a broad hot spot",
+        {"rule": "keep-both", "broad": 3},
+    ),
+    "noisy": Preset(
+        "Noisy data",
+        "Removes each source's noise first",
+        {"rule": "keep-both", "denoise": "adaptive"},
+    ),
+    "multi-focus": Preset(
+        "Multi-focus",
+        "For one scene at two depths of focus: takes the sharper picture at each place",
+        {"rule": "linear-dependence", "levels": 4, "neighbourhood": 9, "same_scale": True},
+    ),
+    "published": Preset(
+        "As published",
+        "The Hermite method with the linear-dependence rule; it can erase a small finding",
+        {"method": "hermite", "rule": "linear-dependence", "levels": 2, "step": 2, "low": "mean"},
+    ),
+}
