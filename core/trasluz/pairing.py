@@ -8,14 +8,14 @@ from trasluz.image import Image
 from trasluz.metadata import Note, Study
 
 
-def overlap(grid: Geometry, other: Geometry) -> float:
-    """The share of the voxels of `grid` that lie inside `other`."""
-    from trasluz.resample import covered_runs
-
-    runs = covered_runs(
-        (other.inverse @ grid.affine)[:, [2, 1, 0, 3]], other.shape, grid.shape[::-1]
-    )
-    return float((runs[..., 1] - runs[..., 0]).sum() / np.prod(grid.shape))
+def overlaps(one: Geometry, other: Geometry) -> bool:
+    """Whether two grids share any space, by the separating axis test on their outer boxes."""
+    first, second = ((g.affine[:3, :3] / g.spacing).T for g in (one, other))
+    edges = np.concatenate([first, second])
+    axes = np.cross(edges[:, np.newaxis], edges[np.newaxis]).reshape(-1, 3)
+    axes = axes[np.linalg.norm(axes, axis=1) > 1e-9]
+    a, b = one.corners @ axes.T, other.corners @ axes.T
+    return bool(((a.min(axis=0) < b.max(axis=0)) & (b.min(axis=0) < a.max(axis=0))).all())
 
 
 def no_overlap(a: Image, b: Image) -> NoOverlapError:

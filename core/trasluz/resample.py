@@ -53,7 +53,7 @@ def sample(
     """
     if not out.flags.c_contiguous:
         out, matrix = out.T, matrix[:, [2, 1, 0, 3]]
-    flat, first, strides = _flattened(volume)
+    flat, first, strides = flattened(volume)
     shape = np.array(volume.shape, np.int64)
     steps = np.ascontiguousarray(matrix[:3], np.float64)
     rows = out.reshape(-1, out.shape[2])
@@ -79,7 +79,7 @@ def covered_runs(
     return runs.reshape(shape[0], shape[1], 2)
 
 
-def _flattened(volume: NDArray[Any]) -> tuple[NDArray[Any], int, NDArray[np.int64]]:
+def flattened(volume: NDArray[Any]) -> tuple[NDArray[Any], int, NDArray[np.int64]]:
     """Any strided 3-D view as (memory, index of its first voxel, strides), so that one compiled
     kernel serves every memory order without a copy."""
     if not volume.flags.aligned or any(step % volume.itemsize for step in volume.strides):

@@ -1,0 +1,64 @@
+"""Colour maps, as tables of packed pixels whose bytes are red, green, blue and alpha."""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+Pixels = NDArray[np.uint32]
+Rgb = tuple[int, int, int]
+
+#: Four entries a grey level, so that a steep transfer curve shows no bands.
+ENTRIES = 4 * 255 + 1
+
+_BLACK, _WHITE = (0, 0, 0), (255, 255, 255)
+#: Each map's label, and its colours at evenly spaced places from the window's bottom to its top.
+_MAPS: dict[str, tuple[str, tuple[Rgb, ...]]] = {
+    "grey": ("Grey", (_BLACK, _WHITE)),
+    "inverse-grey": ("Inverse grey", (_WHITE, _BLACK)),
+    # DICOM's Hot Iron and PET palettes (PS3.6, annex B).
+    "hot-metal": ("Hot metal", (_BLACK, (128, 0, 0), (255, 0, 0), (255, 128, 0), _WHITE)),
+    "pet": ("PET", (_BLACK, (0, 128, 127), (128, 0, 255), (255, 128, 0), _WHITE)),
+    "rainbow": (
+        "Rainbow",
+        (_BLACK, (0, 0, 255), (0, 255, 255), (0, 255, 0), (255, 255, 0), (255, 0, 0)),
+    ),
+    "hue": ("Hue", ((0, 0, 255), (0, 255, 255), (0, 255, 0), (255, 255, 0), (255, 0, 0))),
+    "cool": ("Cool", (_BLACK, (0, 64, 192), (0, 192, 255), _WHITE)),
+    "diverging": ("Blue to orange", ((40, 130, 255), (20, 20, 20), (255, 150, 30))),
+    "red": ("Red", (_BLACK, (255, 0, 0))),
+    "green": ("Green", (_BLACK, (0, 255, 0))),
+    "blue": ("Blue", (_BLACK, (0, 0, 255))),
+    "cyan": ("Cyan", (_BLACK, (0, 255, 255))),
+    "magenta": ("Magenta", (_BLACK, (255, 0, 255))),
+    "yellow": ("Yellow", (_BLACK, (255, 255, 0))),
+}
+COLOUR_MAPS = {name: label for name, (label, _) in _MAPS.items()}
+
+
+@functools.cache
+def colour_table(name: str, inverted: bool = False, colourful: bool = False) -> Pixels:
+    """With `colourful`, a map that ends in white stops short of it. That is for lending colour
+    to another image, where a white hottest part would look like no uptake at all."""
+    stops = np.array(_MAPS.get(name, _MAPS["grey"])[1], float)
+    if colourful and len(stops) > 2 and (stops[-1] == 255).all():
+        stops[-1] = (255, 255, 0) if stops[-2, 0] > stops[-2, 2] else (0, 255, 255)
+    at, places = np.linspace(0, 1, ENTRIES), np.linspace(0, 1, len(stops))
+    rgba = np.full((ENTRIES, 4), 255, np.uint8)
+    for channel in range(3):
+        rgba[:, channel] = np.floor(np.interp(at, places, stops[:, channel]) + 0.5)
+    table = rgba.view(np.uint32)[:, 0]
+    return np.ascontiguousarray(table[::-1] if inverted else table)
+
+
+def through_curve(table: Pixels, curve: NDArray[np.float32] | None) -> Pixels:
+    """A table with a transfer curve (outputs from 0 to 1) applied before it."""
+    if curve is None:
+        return table
+    outputs = np.interp(np.linspace(0, 1, ENTRIES), np.linspace(0, 1, len(curve)), curve)
+    return table[np.rint(np.clip(outputs, 0, 1) * (ENTRIES - 1)).astype(np.intp)]
+
+
+def as_bytes(pixels: Pixels) -> NDArray[np.uint8]:
+    """Packed pixels with a last axis of red, green, blue and alpha."""
+    return pixels[..., np.newaxis].view(np.uint8)

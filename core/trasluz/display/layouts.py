@@ -1,0 +1,96 @@
+"""Which panes a layout has, and what each shows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from trasluz.display.camera import PLANES
+from trasluz.scene.content import Shown, Tableau
+from trasluz.scene.model import Plane
+from trasluz.scene.view import Cell, Layout
+
+LAYOUTS: dict[Layout, str] = {
+    "planes": "Three planes",
+    "side-by-side": "Side by side",
+    "rows": "Anatomy, function and fused",
+    "lightbox": "Lightbox",
+}
+LIGHTBOX = (3, 4)
+
+
+@dataclass(frozen=True)
+class PaneSpec:
+    row: int
+    column: int
+    plane: Plane
+    #: The layers to draw from the bottom up, or None for all that are visible.
+    layers: tuple[str, ...] | None = None
+    title: str = ""
+    mip: bool = False
+    #: How many slices from the crosshair's this pane is.
+    offset: int = 0
+    #: One of many small panes, with fewer annotations.
+    small: bool = False
+
+
+def panes_for(tableau: Tableau) -> list[PaneSpec]:
+    reference, view = tableau.reference, tableau.view
+    if reference is None:
+        return []
+    if view.layout == "gallery":
+        cells = [c for c in view.gallery if any(tableau.scene.find(id) for id in c.layers)]
+        if cells:
+            return _grid(cells, view.plane)
+    if view.layout == "side-by-side" and len(sources := sources_of(tableau)) > 0:
+        cells = [Cell("", (shown.id,)) for shown in sources]
+        return [*_grid(cells, view.plane, len(cells)), PaneSpec(0, len(cells), view.plane)]
+    if reference.geometry.is_flat:
+        return [PaneSpec(0, 0, "axial")]
+    if view.layout == "rows":
+        rows = [*((shown.id,) for shown in sources_of(tableau)), None]
+        return [
+            PaneSpec(row, column, plane, layers, small=len(rows) > 1)
+            for row, layers in enumerate(rows)
+            for column, plane in enumerate(PLANES)
+        ]
+    if view.layout == "lightbox":
+        count = LIGHTBOX[0] * LIGHTBOX[1]
+        return [
+            PaneSpec(*divmod(at, LIGHTBOX[1]), view.plane, offset=at - count // 2 + 1, small=True)
+            for at in range(count)
+        ]
+    planes = [PaneSpec(*divmod(at, 2), plane) for at, plane in enumerate(PLANES)]
+    return [*planes, PaneSpec(1, 1, "coronal", mip=True)]
+
+
+def stack_of(tableau: Tableau, spec: PaneSpec) -> list[Shown]:
+    if spec.layers is not None:
+        return [tableau.ready[id] for id in spec.layers if id in tableau.ready]
+    visible = [shown for shown in tableau.members if shown.layer.visible]
+    return visible[:-1] if tableau.view.peeking and len(visible) > 1 else visible
+
+
+def sources_of(tableau: Tableau) -> list[Shown]:
+    """A and B: the inputs of the top result, or else the bottom and the top visible layers."""
+    images = [s for s in tableau.members if s.layer.visible and not s.layer.mask]
+    for shown in reversed(images):
+        inputs = [tableau.ready[id] for id in shown.layer.recipe.inputs if id in tableau.ready]
+        if inputs and shown.layer.opacity >= 1 and shown.layer.threshold is None:
+            return inputs[:2]
+    return [images[0], images[-1]] if len(images) > 1 else []
+
+
+def mip_source(tableau: Tableau) -> Shown | None:
+    """The layer to project: the selected or the top PET or SPECT, or else the bottom volume."""
+    volumes = [s for s in tableau.members if not s.image.colour and not s.geometry.is_flat]
+    functional = [shown for shown in volumes if shown.image.is_functional]
+    chosen = [shown for shown in functional if shown.id == tableau.view.selected]
+    return next(iter(chosen or functional[::-1] or volumes), None)
+
+
+def _grid(cells: Sequence[Cell], plane: Plane, columns: int = 0) -> list[PaneSpec]:
+    columns = columns or (len(cells) if len(cells) < 4 else math.ceil(math.sqrt(len(cells))))
+    return [
+        PaneSpec(*divmod(at, columns), plane, cell.layers, cell.title, small=len(cells) > 4)
+        for at, cell in enumerate(cells)
+    ]

@@ -1,0 +1,99 @@
+"""The measurement report of a scene: who, what was measured on what, and the key images."""
+
+import datetime
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trasluz.display.annotate import date_text, patient_text
+from trasluz.display.camera import PLANES, snapped
+from trasluz.display.frame import frame_for
+from trasluz.display.layouts import PaneSpec
+from trasluz.display.outlines import marking_marks
+from trasluz.display.snapshot import png_bytes, snapshot
+from trasluz.measurement import summary
+from trasluz.outputs import PathLike
+from trasluz.pdf import Report
+from trasluz.progress import Progress
+from trasluz.scene.content import Shown, Tableau
+from trasluz.scene.measuring import Measured, figure_table, place_of
+from trasluz.scene.notices import warnings_for
+
+
+def write_report(
+    tableau: Tableau,
+    measured: Sequence[Measured],
+    path: PathLike,
+    *,
+    force: bool = False,
+    inputs: Iterable[PathLike] = (),
+    progress: Progress | None = None,
+) -> None:
+    """About the group on screen. Without key images, each measurement gets a picture of itself."""
+    progress = progress or Progress()
+    report = Report("Measurement report")
+    report.text(f"Made on {datetime.datetime.now():%Y-%m-%d at %H:%M}")
+    describe_images(report, tableau, tableau.members)
+    keys = [key for key in tableau.scene.key_images if key.group == tableau.group]
+    for each in progress.each(measured, "Writing the report"):
+        result = each.measurement
+        report.heading(each.marking.name)
+        report.text(summary(result)[0])
+        header, *rows = figure_table(result)
+        if rows:
+            report.table(header, rows)
+        for note in result.all_notes:
+            report.text(note.text, warning=note.warning)
+        if not keys:
+            report.picture(_picture_of(tableau, each))
+    if keys:
+        report.heading("Key images")
+    for key in keys:
+        report.picture(key.png, key.caption)
+    files = (file for shown in tableau.ready.values() for file in shown.content.image.files)
+    report.save(path, force=force, inputs=(*inputs, *files))
+
+
+def describe_images(report: Report, tableau: Tableau, layers: Sequence[Shown]) -> None:
+    """The patient (unless hidden in the view), each image, and every warning about them."""
+    if tableau.view.show_patient:
+        for study in dict.fromkeys(shown.content.image.study for shown in layers):
+            born = f"born {date_text(study.birth_date)}" if study.birth_date else ""
+            seen = f"study of {date_text(study.date)}" if study.date else ""
+            if facts := ", ".join(
+                filter(None, (patient_text(study), study.patient_id, born, seen))
+            ):
+                report.text(facts)
+    report.heading("Images")
+    for shown in layers:
+        image, grid = shown.series, shown.geometry
+        axes = 2 if grid.is_flat else 3
+        voxel = " × ".join(f"{size:.3g}" for size in grid.spacing[:axes])
+        facts = f"{image.modality} {' × '.join(map(str, grid.shape[:axes]))}".lstrip()
+        facts += f" at {voxel} mm" if grid.calibrated else ", pixel size unknown"
+        facts += f", in {image.unit}" if image.unit else ""
+        steps = ", ".join(dict.fromkeys(step.operation for step in image.history))
+        report.text(f"{shown.layer.name}: {facts}" + (f"; made by: {steps}" if steps else ""))
+    for text in warnings_for(tableau):
+        report.text(text, warning=True)
+
+
+def _picture_of(tableau: Tableau, each: Measured) -> bytes:
+    """The planes through a measurement in which it can be seen."""
+    assert tableau.reference is not None
+    grid = tableau.reference.geometry
+    place = place_of(each)
+    through = tableau.crosshair if place is None else snapped(place, grid, tableau.view)
+    view = replace(tableau.view, show_crosshair=False, peeking=False)
+    view = view.looking(tableau.group, crosshair=tuple(np.asarray(through).tolist()), zooms={})
+    alone = replace(tableau, scene=replace(tableau.scene, markings=(each.marking,)), view=view)
+    results, size = {each.marking.id: each.measurement}, (420, 380)
+    planes = [
+        plane
+        for plane in (PLANES[:1] if grid.is_flat else PLANES)
+        if (frame := frame_for(alone, PaneSpec(0, 0, plane), size))
+        and marking_marks(frame, results)
+    ]
+    specs = [PaneSpec(0, at, plane) for at, plane in enumerate(planes or PLANES[:1])]
+    return png_bytes(snapshot(alone, size, results, specs))

@@ -1,0 +1,99 @@
+"""A scene as a picture, laid out and annotated as the window would, with no display."""
+
+import functools
+import io
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from PIL import Image as Picture
+from PIL import ImageDraw, ImageFont
+
+from trasluz.display.annotate import annotations
+from trasluz.display.camera import view_axes
+from trasluz.display.colour_maps import as_bytes
+from trasluz.display.compose import Compositor
+from trasluz.display.fonts import font_file
+from trasluz.display.frame import Frame, frame_for, mip_frame, projected_content
+from trasluz.display.layouts import PaneSpec, mip_source, panes_for
+from trasluz.display.marks import Bar, Line, Mark, Text
+from trasluz.display.mip import Projector
+from trasluz.display.outlines import marking_marks
+from trasluz.measurement import Measurement
+from trasluz.scene.content import Tableau
+
+#: Panes are drawn this many times too large and then reduced, which smooths their lines.
+_OVERSAMPLE = 2
+_GUTTER = 2
+
+
+def snapshot(
+    tableau: Tableau,
+    pane_size: tuple[int, int] = (560, 480),
+    results: Mapping[str, Measurement] | None = None,
+    specs: list[PaneSpec] | None = None,
+) -> Picture.Image:
+    """The view's layout, or the panes `specs`. `results` labels and outlines the markings."""
+    specs = specs or panes_for(tableau)
+    steps = pane_size[0] + _GUTTER, pane_size[1] + _GUTTER
+    columns, rows = (1 + max(getattr(s, axis) for s in specs) for axis in ("column", "row"))
+    sheet = Picture.new("RGB", (columns * steps[0] - _GUTTER, rows * steps[1] - _GUTTER), "#2a2f36")
+    for spec in specs:
+        frame = _frame(tableau, spec, pane_size)
+        if frame is not None:
+            marks = [*annotations(frame), *marking_marks(frame, results or {}, handles=False)]
+            sheet.paste(_pane(frame, marks), (spec.column * steps[0], spec.row * steps[1]))
+    return sheet
+
+
+def png_bytes(picture: Picture.Image) -> bytes:
+    stream = io.BytesIO()
+    picture.save(stream, "PNG")
+    return stream.getvalue()
+
+
+def _frame(tableau: Tableau, spec: PaneSpec, size: tuple[int, int]) -> Frame | None:
+    if not spec.mip:
+        return frame_for(tableau, spec, size)
+    source, view = mip_source(tableau), tableau.view
+    if source is None:
+        return None
+    axes = view_axes(source.geometry, view)
+    projection = Projector(source.image).project(axes, view.mip_degrees, view.neurological)
+    return mip_frame(tableau, spec, size, projected_content(projection, source))
+
+
+@functools.cache
+def _font(size: int, bold: bool) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(font_file(bold), size)
+
+
+def _pane(frame: Frame, marks: Iterable[Mark]) -> Picture.Image:
+    scale = _OVERSAMPLE
+    pixels = Compositor().paint(frame.coats, frame.camera, frame.cut, frame.style)
+    picture = Picture.fromarray(as_bytes(pixels)[..., :3])
+    picture = picture.resize(
+        (picture.width * scale, picture.height * scale), Picture.Resampling.NEAREST
+    )
+    draw = ImageDraw.Draw(picture, "RGBA")
+    for mark in marks:
+        if isinstance(mark, Line):
+            points = [(x * scale, y * scale) for x, y in mark.points]
+            if mark.outlined:
+                draw.line(points, "#00000090", round((mark.width + 1.5) * scale))
+            draw.line(points, mark.colour, round(mark.width * scale))
+        elif isinstance(mark, Text):
+            at, font = (mark.x * scale, mark.y * scale), _font(mark.size * scale, mark.bold)
+            anchor = mark.anchor[0] + {"t": "a", "m": "m", "b": "d"}[mark.anchor[1]]
+            left, top, right, bottom = draw.textbbox(at, mark.text, font, anchor)
+            draw.rectangle((left - 4, top - 4, right + 4, bottom + 4), "#000000a0")
+            draw.text(at, mark.text, mark.colour, font, anchor)
+        elif isinstance(mark, Bar):
+            x, y, width, height = (
+                round(n * scale) for n in (mark.x, mark.y, mark.width, mark.height)
+            )
+            strip = Picture.fromarray(
+                as_bytes(np.ascontiguousarray(mark.table[::-1, None]))[..., :3]
+            )
+            picture.paste(strip.resize((width, height)), (x, y))
+            draw.rectangle((x, y, x + width, y + height), outline="#808080", width=scale)
+    return picture.reduce(scale)

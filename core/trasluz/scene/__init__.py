@@ -1,0 +1,6 @@
+"""What is open and how it is shown, as plain data.
+
+A `Scene` holds no voxels: each layer has a `Recipe` that says how to get them. So undo is a list of
+scenes, a session file is a scene in JSON, and a result is out of date exactly when its recipe or
+one of its inputs has changed.
+"""

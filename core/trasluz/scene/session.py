@@ -1,0 +1,158 @@
+"""The session file: a scene and a view as JSON. It holds no voxels; results are made again."""
+
+import contextlib
+import json
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trasluz.errors import ReadError, TrasluzError
+from trasluz.outputs import PathLike, atomic_file
+from trasluz.scene.derivations import DERIVATIONS, in_order
+from trasluz.scene.model import Layer, Scene
+from trasluz.scene.view import ZOOM_RANGE, View
+
+FORMAT, VERSION, ENDING = "trasluz-session", 1, ".trasluz"
+MAX_BYTES = 256 * 2**20
+MAX_LAYERS = 500
+
+
+@dataclass(frozen=True)
+class Session:
+    scene: Scene
+    view: View
+
+    @property
+    def missing(self) -> list[Layer]:
+        """The layers whose files are not there."""
+        return [layer for layer in _sources(self.scene) if not source_path(layer).exists()]
+
+    def relocated(self, id: str, path: PathLike) -> "Session":
+        """With a source found at `path`, and any other missing one that moved with it."""
+        old, new = source_path(self.scene.layer(id)), Path(path).absolute()
+        scene = self.scene.setting(id, path=str(new))
+        for layer in self.missing:
+            for old_folder, new_folder in zip(old.parents, new.parents, strict=False):
+                if layer.id != id and source_path(layer).is_relative_to(old_folder):
+                    guess = new_folder / source_path(layer).relative_to(old_folder)
+                    if guess.exists():
+                        scene = scene.setting(layer.id, path=str(guess))
+                    break
+        return replace(self, scene=scene)
+
+
+def source_path(layer: Layer) -> Path:
+    return Path(layer.recipe.settings["path"])
+
+
+def is_session(path: PathLike) -> bool:
+    file = Path(path)
+    with contextlib.suppress(OSError, ValueError):
+        if file.is_file():
+            with file.open("rb") as stream:
+                return file.suffix.lower() == ENDING or FORMAT.encode() in stream.read(80)
+    return False
+
+
+def save_session(
+    session: Session, path: PathLike, *, force: bool = False, inputs: tuple[Path, ...] = ()
+) -> None:
+    import msgspec
+
+    folder = Path(path).absolute().parent
+    scene = session.scene
+    for layer in _sources(scene):
+        # There is no relative path between two Windows drives.
+        with contextlib.suppress(ValueError):
+            relative = Path(os.path.relpath(source_path(layer), folder)).as_posix()
+            scene = scene.setting(layer.id, relative_path=relative)
+    record = {"scene": scene, "view": replace(session.view, peeking=False)}
+    plain = {"format": FORMAT, "version": VERSION} | msgspec.to_builtins(record, enc_hook=_number)
+    sources = (*inputs, *map(source_path, _sources(scene)))
+    with atomic_file(path, force=force, inputs=sources) as draft:
+        draft.write_text(json.dumps(plain, indent=1), encoding="ascii")
+
+
+def load_session(path: PathLike) -> Session:
+    """A source is looked for first where it lay relative to the session, then where it was."""
+    import msgspec
+
+    file = Path(path)
+    record = _record(file)
+    try:
+        session = msgspec.convert(record, Session)
+        _check(session)
+    except (msgspec.ValidationError, TrasluzError) as error:
+        raise ReadError(f"{file} is a damaged session ({str(error).rstrip('.')}).") from error
+    scene = session.scene
+    for layer in _sources(scene):
+        settings = dict(layer.recipe.settings)
+        relative = settings.pop("relative_path", None)
+        if isinstance(relative, str):
+            beside = Path(os.path.normpath(file.absolute().parent / relative))
+            settings["path"] = str(beside) if beside.exists() else settings["path"]
+        scene = scene.changing(layer.id, recipe=replace(layer.recipe, settings=settings))
+    return replace(session, scene=scene)
+
+
+def _sources(scene: Scene) -> list[Layer]:
+    return scene.made_by("load")
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise NotImplementedError(f"a session cannot hold a {type(value).__name__}")
+
+
+def _record(file: Path) -> dict[str, Any]:
+    def refuse(word: str) -> None:
+        raise ValueError(word)
+
+    try:
+        if file.stat().st_size > MAX_BYTES:
+            raise ReadError(f"{file} is larger than {MAX_BYTES >> 20} MB, so it is not a session.")
+        record = json.loads(file.read_bytes(), parse_constant=refuse)
+    except OSError as error:
+        raise ReadError(f"{file} cannot be read ({error.strerror}).") from error
+    except (ValueError, RecursionError) as error:
+        raise ReadError(f"{file} is empty, cut short or not a Trasluz session.") from error
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise ReadError(f"{file} is not a Trasluz session.")
+    if record.get("version") != VERSION:
+        raise ReadError(f"{file} was saved by a newer Trasluz; update this one to open it.")
+    return record
+
+
+def _check(session: Session) -> None:
+    """What types cannot say, and a window would trip over."""
+    from trasluz.measurement import from_json
+    from trasluz.registration.matrices import checked_matrix
+
+    scene = session.scene
+    if len(scene.layers) > MAX_LAYERS or len({x.id for x in scene.layers}) < len(scene.layers):
+        raise ReadError(f"it needs at most {MAX_LAYERS} layers, each with an id of its own")
+    in_order(scene)
+    for layer in scene.layers:
+        settings = layer.recipe.settings
+        if layer.recipe.operation not in DERIVATIONS:
+            raise ReadError(f"there is no operation called {layer.recipe.operation!r}")
+        if layer.recipe.operation == "load" and not (
+            isinstance(settings.get("path"), str)
+            and "\0" not in settings["path"]
+            and all(isinstance(settings.get(key, {}), dict) for key in ("options", "corrections"))
+        ):
+            raise ReadError("a layer does not say how it is read")
+        if (layer.window and not layer.window[0] < layer.window[1]) or not 0 <= layer.opacity <= 1:
+            raise ReadError("a layer's window or opacity is impossible")
+        if layer.transform is not None:
+            checked_matrix(layer.transform)
+    for marking in scene.markings:
+        if marking.shape.get("kind") != "mask":
+            from_json(marking.shape)
+    zooms = (zoom for point in session.view.viewpoints.values() for zoom in point.zooms.values())
+    if not all(ZOOM_RANGE[0] <= zoom.factor <= ZOOM_RANGE[1] for zoom in zooms):
+        raise ReadError("a zoom is out of range")

@@ -1,0 +1,69 @@
+"""Where the user is looking. It is kept in the session, but is no edit, so undo leaves it alone."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from trasluz.scene.model import Plane, Point
+
+Layout = Literal["planes", "side-by-side", "rows", "lightbox", "gallery"]
+SlabMode = Literal["max", "mean", "min"]
+
+MAX_SLAB_MM = 50.0
+ZOOM_RANGE = (0.2, 64.0)
+
+
+@dataclass(frozen=True)
+class Zoom:
+    """Relative to a view that fits the image, so that panes of different images can share it."""
+
+    factor: float = 1.0
+    #: The pane's centre, as a share of the image's width and height from its centre.
+    x: float = 0.0
+    y: float = 0.0
+
+
+@dataclass(frozen=True)
+class Viewpoint:
+    crosshair: Point | None = None
+    zooms: dict[str, Zoom] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One pane of a gallery: a title, and the layers to draw from the bottom up."""
+
+    title: str
+    layers: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class View:
+    #: The selected layer. Its group is the one on screen.
+    selected: str = ""
+    layout: Layout = "planes"
+    #: The plane of the layouts that show only one.
+    plane: Plane = "axial"
+    gallery: tuple[Cell, ...] = ()
+    #: The number of the pane that fills the centre.
+    maximised: int | None = None
+    #: By group.
+    viewpoints: dict[str, Viewpoint] = field(default_factory=dict)
+    slab_mm: float = 0.0
+    slab_mode: SlabMode = "max"
+    mip_degrees: float = 0.0
+    #: Cut along the patient's axes, and not along those in which the bottom layer was acquired.
+    patient_axes: bool = False
+    #: The patient's left on the left.
+    neurological: bool = False
+    smooth: bool = True
+    show_patient: bool = True
+    show_crosshair: bool = True
+    #: The top layer is hidden for a moment.
+    peeking: bool = False
+
+    def viewpoint(self, group: str) -> Viewpoint:
+        return self.viewpoints.get(group, Viewpoint())
+
+    def looking(self, group: str, **changes: Any) -> "View":
+        moved = replace(self.viewpoint(group), **changes)
+        return replace(self, viewpoints=self.viewpoints | {group: moved})
