@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from trasluz.display.camera import PLANE_AXES, PLANES, own_plane, view_axes
-from trasluz.display.coats import Coat
+from trasluz.display.coats import Coat, on_paper
 from trasluz.display.frame import Frame
 from trasluz.display.marks import (
     DIM,
@@ -18,6 +18,7 @@ from trasluz.display.marks import (
     Line,
     Mark,
     Text,
+    for_paper,
     number,
 )
 from trasluz.geometry import Geometry, Orientation
@@ -34,7 +35,7 @@ def annotations(frame: Frame) -> list[Mark]:
     left, right, bottom = _MARGIN, camera.width - _MARGIN, camera.height - _MARGIN
     # Each corner's text stops short of the letter in the middle of its edge.
     room = max(int((camera.width / 2 - 20) / 6.2), 8)
-    return [
+    marks: list[Mark] = [
         *_crosshair(frame),
         *_swipe(frame),
         *_column(_identity(frame), left, _MARGIN, "lt", room),
@@ -44,6 +45,7 @@ def annotations(frame: Frame) -> list[Mark]:
         *_colour_bar(frame, right),
         *_letters(frame),
     ]
+    return [for_paper(mark) for mark in marks] if on_paper(frame.coats) else marks
 
 
 def window_text(coat: Coat) -> str:

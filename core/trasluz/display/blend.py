@@ -15,7 +15,7 @@ from trasluz.display.colour_maps import Pixels
 from trasluz.metadata import Window
 from trasluz.parallel import inline, kernel, over_slabs
 
-BLACK = np.uint32(0xFF000000)
+BLACK, WHITE = np.uint32(0xFF000000), np.uint32(0xFFFFFFFF)
 #: Ways to put a pixel on the canvas. In the last four the canvas gives only the brightness.
 OVER, ADD, HSV, HSL, IHS, TINT = range(6)
 #: An edge is drawn where the window's range is crossed this steeply, in grey levels a voxel.

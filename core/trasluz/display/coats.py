@@ -86,6 +86,13 @@ def coats_for(tableau: Tableau, stack: Sequence[Shown], mode: Mode = "transparen
     return coats + masks
 
 
+def on_paper(coats: Sequence[Coat]) -> bool:
+    """Whether the pane is a PET in inverse grey, whose surround is white like its zeros."""
+    if not coats or coats[0].opacity < 1 or not coats[0].shown.content.image.is_functional:
+        return False
+    return bool(coats[0].table[0] == 0xFFFFFFFF)
+
+
 def _uncovered(images: list[Shown]) -> list[Shown]:
     """Without what lies under an opaque result that was computed from it."""
     for at in range(len(images) - 1, 0, -1):

@@ -8,7 +8,7 @@ import numpy as np
 
 from trasluz.display import blend, reslice
 from trasluz.display.camera import Camera, Cut
-from trasluz.display.coats import PATTERNS, Coat
+from trasluz.display.coats import PATTERNS, Coat, on_paper
 from trasluz.display.colour_maps import Pixels, as_bytes
 from trasluz.display.reslice import Values
 from trasluz.image import Image
@@ -119,10 +119,10 @@ def _stacked(
     for coat, pixels in zip(coats, layers, strict=True):
         if fresh:
             fresh = False
-            if coat.opacity >= 1:
+            if coat.opacity >= 1 and not on_paper(coats):
                 np.bitwise_or(pixels, blend.BLACK, out=canvas)
                 continue
-            canvas.fill(blend.BLACK)
+            canvas.fill(blend.WHITE if on_paper(coats) else blend.BLACK)
         if coat.way in PATTERNS:
             blend.lay_pattern(canvas, pixels, *_pattern(coat.way, shape, style))
         else:

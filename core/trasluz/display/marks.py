@@ -3,7 +3,7 @@
 The window paints marks with Qt and `snapshot` with Pillow, so both say the same.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from trasluz.display.colour_maps import Pixels
 
@@ -14,6 +14,9 @@ ACCENT = "#5cc8ff"
 LETTERS = "#f2e6a0"
 PLANE_COLOURS = {"axial": "#ff8a80", "coronal": "#8be08f", "sagittal": "#82b8ff"}
 LINE_HEIGHT = 14
+_INKS = {TEXT: "#1c2127", DIM: "#56616d", WARNING: "#a85400", LETTERS: "#14171b"} | dict(
+    zip(PLANE_COLOURS.values(), ("#b3261e", "#1d7a24", "#1b5fc0"), strict=True)
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Text:
     colour: str = TEXT
     size: int = 11
     bold: bool = False
+    #: The colour behind it, which keeps it readable on any image.
+    shade: str = "#000000a8"
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,15 @@ class Bar:
 
 
 Mark = Text | Line | Handle | Bar
+
+
+def for_paper(mark: Mark) -> Mark:
+    """A mark in dark ink, for a white pane."""
+    if isinstance(mark, Text):
+        return replace(mark, colour=_INKS.get(mark.colour, mark.colour), shade="#ffffffb8")
+    if isinstance(mark, Line) and mark.colour in _INKS:
+        return replace(mark, colour=_INKS[mark.colour], outlined=False)
+    return mark
 
 
 def number(value: float, digits: int = 4) -> str:

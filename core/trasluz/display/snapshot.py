@@ -85,7 +85,7 @@ def _pane(frame: Frame, marks: Iterable[Mark]) -> Picture.Image:
             at, font = (mark.x * scale, mark.y * scale), _font(mark.size * scale, mark.bold)
             anchor = mark.anchor[0] + {"t": "a", "m": "m", "b": "d"}[mark.anchor[1]]
             left, top, right, bottom = draw.textbbox(at, mark.text, font, anchor)
-            draw.rectangle((left - 4, top - 4, right + 4, bottom + 4), "#000000a0")
+            draw.rectangle((left - 4, top - 4, right + 4, bottom + 4), mark.shade)
             draw.text(at, mark.text, mark.colour, font, anchor)
         elif isinstance(mark, Bar):
             x, y, width, height = (

@@ -1,17 +1,19 @@
 """Whole scenes made in one call, for the commands."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from trasluz.image import Image
 from trasluz.outputs import PathLike
 from trasluz.phantoms import LESION
 from trasluz.progress import Progress
-from trasluz.scene.content import Tableau
+from trasluz.scene.content import Content, Tableau
 from trasluz.scene.derivations import realise
 from trasluz.scene.fusing import fusion_layer, fusion_recipe
 from trasluz.scene.model import VOLUMES, Layer, Recipe, Scene
 from trasluz.scene.session import Session, load_session
-from trasluz.scene.sources import OVERLAY_OPACITY, open_source, placed
+from trasluz.scene.sources import OVERLAY_OPACITY, in_suv, unique_name
 from trasluz.scene.view import View
 
 
@@ -34,18 +36,15 @@ def open_session(path: PathLike, progress: Progress | None = None) -> Tableau:
     return realised(load_session(path), progress)
 
 
-def overlaid(sources: list[tuple[PathLike, dict[str, Any]]], progress: Progress) -> Tableau:
-    """Images (each a path and the options of `load`) over each other, the first at the bottom."""
-    tableau = Tableau()
-    for at, (path, options) in enumerate(sources):
-        stage = progress.part(at / len(sources), (at + 1) / len(sources))
-        recipe, content, _ = open_source(path, options, stage)
-        _, layer = placed(tableau, recipe, content)
-        layer = replace(layer, group=VOLUMES, opacity=OVERLAY_OPACITY if at else 1.0)
-        tableau = Tableau(
-            tableau.scene.adding(layer), contents={**tableau.contents, layer.id: content}
-        )
-    return tableau
+def overlaid(images: Sequence[Image]) -> Tableau:
+    """Images over each other, the first at the bottom, and a PET in SUV where that can be had."""
+    scene, contents = Scene(), {}
+    for at, image in enumerate(images):
+        opacity = OVERLAY_OPACITY if at else 1.0
+        layer = Layer(unique_name(scene, image.label), Recipe("load"), opacity=opacity)
+        scene = scene.adding(layer)
+        contents[layer.id] = Content.of(image if image.unit.startswith("SUV") else in_suv(image))
+    return Tableau(scene, contents=contents)
 
 
 def with_fusion(tableau: Tableau, settings: dict[str, Any], progress: Progress) -> Tableau:

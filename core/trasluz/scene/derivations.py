@@ -33,6 +33,12 @@ DERIVATIONS = {
     "load": Derivation("Opening", "trasluz.scene.sources:read"),
     "phantom": Derivation("Making a phantom", "trasluz.scene.sources:phantom"),
     "fuse": Derivation("Fusing", "trasluz.scene.fusing:fused"),
+    "realign": Derivation(
+        "Correcting motion", "trasluz.scene.aligning:realigned", whole_series=True
+    ),
+    "realigned-mean": Derivation(
+        "Averaging", "trasluz.scene.aligning:realigned_mean", whole_series=True
+    ),
 }
 
 

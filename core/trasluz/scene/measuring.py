@@ -65,6 +65,14 @@ def measure_marking(
     return Measured(marking, measure(region, images, progress=progress))
 
 
+def measure_scene(tableau: Tableau, progress: Progress | None = None) -> list[Measured]:
+    """Every marking of the group on screen."""
+    markings = [marking for marking in tableau.scene.markings if marking.group == tableau.group]
+    return [
+        measure_marking(tableau, m) for m in (progress or Progress()).each(markings, "Measuring")
+    ]
+
+
 def table_rows(measured: list[Measured]) -> list[dict[str, Any]]:
     return [row for each in measured for row in rows(each.measurement, each.marking.name)]
 

@@ -53,7 +53,13 @@ def read(task: Task, progress: Progress) -> tuple[Image, Image]:
     if settings.get("fingerprint") not in (None, fingerprint(stored)):
         text = f"{stored.label} differs from the image that this session was made with."
         image = image.noted(text, warning=True)
-    return _in_suv(image, settings.get("suv", "auto"), settings.get("corrections", {})), stored
+    return in_suv(image, settings.get("suv", "auto"), settings.get("corrections", {})), stored
+
+
+def reread(scene: Scene, id: str, **options: Any) -> Scene:
+    """With a source read with other options of `load`; None leaves one out."""
+    merged = scene.layer(id).recipe.settings.get("options", {}) | options
+    return scene.setting(id, options={k: v for k, v in merged.items() if v is not None})
 
 
 def phantom(task: Task, progress: Progress) -> Image:
@@ -104,13 +110,13 @@ def _reading(settings: Any) -> tuple[str, str]:
     return settings["path"], repr(sorted(settings.get("options", {}).items()))
 
 
-def _in_suv(image: Image, kind: str, corrections: dict[str, Any]) -> Image:
+def in_suv(image: Image, kind: str = "auto", corrections: dict[str, Any] | None = None) -> Image:
     """`kind` is "bw", "lbm", "bsa", "stored", or "auto": by body weight if possible."""
     if image.uptake is None or kind == "stored":
         return image
     from trasluz.suv import SuvError, to_suv
 
     try:
-        return to_suv(image, "bw" if kind == "auto" else kind, **corrections)
+        return to_suv(image, "bw" if kind == "auto" else kind, **(corrections or {}))
     except SuvError as refusal:
         return image.noted(str(refusal), warning=True)

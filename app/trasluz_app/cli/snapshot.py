@@ -1,0 +1,168 @@
+"""`trasluz snapshot`: what the window would show, as a PNG."""
+
+import argparse
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trasluz.display.camera import PLANES, snapped
+from trasluz.display.coats import MODES
+from trasluz.display.colour_maps import COLOUR_MAPS
+from trasluz.display.layouts import LAYOUTS, PaneSpec, panes_for
+from trasluz.errors import ParameterError, WriteError
+from trasluz.metadata import Note
+from trasluz.outputs import atomic_file, check_output
+from trasluz.pairing import no_overlap, overlaps
+from trasluz.parameters import Interval, Number
+from trasluz.progress import Progress
+from trasluz.scene import building
+from trasluz.scene.content import Tableau
+from trasluz.scene.exporting import AS_SHOWN, files_of, image_to_save
+from trasluz.scene.measuring import measure_scene
+from trasluz.scene.model import as_point
+from trasluz.scene.notices import warnings_for
+from trasluz.scene.session import is_session
+from trasluz.scene.view import MAX_SLAB_MM
+from trasluz_app.cli.common import add_output, print_notes, terminal_progress
+from trasluz_app.cli.reading import add_reading, load_input
+
+_LETTERS = "abc"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("a", type=Path, metavar="A", help="an image, or a session")
+    add("b", type=Path, nargs="?", metavar="B", help="an image to lay over it")
+    add("c", type=Path, nargs="?", metavar="C", help="a third, for --mode rgb")
+    add_output(parser, "a PNG file")
+    add("--fuse", action="store_true", help="show the default fusion of A and B")
+    add("--layout", choices=list(LAYOUTS))
+    add("--plane", choices=[*PLANES, "mip"], help="this pane alone, or the layout's plane")
+    add("--at", type=float, nargs=3, metavar=("X", "Y", "Z"), help="the crosshair, in RAS mm")
+    add("--mode", choices=list(MODES), help="how the top layer is combined with those below")
+    add("--opacity", type=float, metavar="N", help="of the top layer, 0 to 1")
+    add("--colour-map", choices=list(COLOUR_MAPS), help="of the last image")
+    add("--threshold", type=float, metavar="N", help="hide the last image's values below this")
+    add("--frame", type=int, metavar="N", help="of a series, from 1")
+    add("--slab", type=float, metavar="MM", help="slab thickness")
+    add("--slab-mode", choices=["max", "mean", "min"])
+    add("--mip-angle", type=float, metavar="DEGREES")
+    add("--size", type=int, nargs=2, metavar=("W", "H"), help="of one pane, in pixels")
+    add("--hide-patient", action="store_true", help="leave out the name, identifier and date")
+    add("--all-slices", action="store_true",
+        help="write every slice in colour with no annotations, in any format of 'convert'")  # fmt: skip
+    for letter in _LETTERS:
+        add(f"--window-{letter}", type=float, nargs=2, metavar=("LO", "HI"))
+    for letter in _LETTERS:
+        add_reading(parser, letter)
+
+
+def run(args: argparse.Namespace) -> None:
+    from trasluz.display.snapshot import snapshot
+    from trasluz.io import check_target, save
+
+    paths = [path for path in (args.a, args.b, args.c) if path is not None]
+    if not args.all_slices and args.output.suffix.lower() != ".png":
+        raise WriteError(f"{args.output}: a snapshot is a PNG; end the name with .png.")
+    (check_target if args.all_slices else check_output)(args.output, force=args.force, inputs=paths)
+    with terminal_progress() as progress:
+        tableau = _styled(_opened(args, paths, progress), args, progress)
+        print_notes(Note(text, warning=True) for text in warnings_for(tableau))
+        if args.all_slices:
+            check_target(args.output, force=args.force, inputs=files_of(tableau))
+            image = image_to_save(tableau, AS_SHOWN, "", progress)
+            print_notes(save(image, args.output, force=args.force, anonymise=args.hide_patient))
+            return
+        results = {each.marking.id: each.measurement for each in measure_scene(tableau)}
+    specs = panes_for(tableau)
+    if args.plane and not args.layout and len(specs) > 1:
+        specs = [PaneSpec(0, 0, tableau.view.plane, mip=args.plane == "mip")]
+    width, height = args.size or (
+        (1000, 900) if len(specs) == 1 else (560, 480) if len(specs) < 5 else (400, 340)
+    )
+    size = int(_within("--size", width, 64, 4096)), int(_within("--size", height, 64, 4096))
+    write_png(snapshot(tableau, size, results, specs), args.output, args.force, files_of(tableau))
+
+
+def write_png(picture: Any, path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
+    with atomic_file(path, force=force, inputs=inputs) as draft:
+        picture.save(draft, "PNG")
+
+
+def _within(name: str, value: float, low: float, high: float) -> float:
+    return Number(name, "", float(low), float(high)).check(name, value)
+
+
+def _opened(args: argparse.Namespace, paths: list[Path], progress: Progress) -> Tableau:
+    if is_session(args.a):
+        if len(paths) > 1:
+            raise ParameterError(
+                f"{args.a} is a session, which is drawn alone; leave the others out."
+            )
+        return building.open_session(args.a, progress)
+    images = [
+        load_input(args, path, letter, progress)
+        for path, letter in zip(paths, _LETTERS, strict=False)
+    ]
+    for image in images[1:]:
+        if not overlaps(images[0].geometry, image.geometry):
+            raise no_overlap(images[0], image)
+    print_notes(note for image in images for note in image.notes if not note.warning)
+    return building.overlaid(images)
+
+
+def _styled(tableau: Tableau, args: argparse.Namespace, progress: Progress) -> Tableau:
+    scene, members = tableau.scene, tableau.members
+    if not members:
+        raise ParameterError(f"{args.a} holds no image to draw.")
+    sources = [shown for shown in members if not shown.layer.recipe.inputs] or members
+    for shown, letter in zip(sources, _LETTERS, strict=False):
+        if window := getattr(args, f"window_{letter}"):
+            scene = scene.changing(
+                shown.id, window=Interval("", "").check(f"--window-{letter}", window)
+            )
+    if args.frame is not None:
+        _within("--frame", args.frame, 1, max(shown.content.image.frames for shown in members))
+        for shown in members:
+            scene = scene.changing(shown.id, frame=min(args.frame, shown.content.image.frames) - 1)
+    if args.colour_map:
+        scene = scene.changing(sources[-1].id, colour_map=args.colour_map)
+    if args.threshold is not None:
+        scene = scene.changing(
+            sources[-1].id, threshold=_within("--threshold", args.threshold, -1e30, 1e30)
+        )
+    tableau = replace(tableau, scene=scene)
+    if args.fuse:
+        if len(members) < 2:
+            raise ParameterError("--fuse needs two images.")
+        tableau = building.with_fusion(tableau, {}, progress)
+    scene = tableau.scene.blending(tableau.group, mode=args.mode) if args.mode else tableau.scene
+    if args.opacity is not None:
+        scene = scene.changing(
+            tableau.members[-1].id, opacity=_within("--opacity", args.opacity, 0, 1)
+        )
+    given = {
+        "layout": args.layout,
+        "plane": None if args.plane == "mip" else args.plane,
+        "slab_mm": None if args.slab is None else _within("--slab", args.slab, 0, MAX_SLAB_MM),
+        "slab_mode": args.slab_mode,
+        "mip_degrees": None
+        if args.mip_angle is None
+        else _within("--mip-angle", args.mip_angle, -360, 360),
+        "show_patient": False if args.hide_patient else None,
+    }
+    view = replace(
+        tableau.view, **{name: value for name, value in given.items() if value is not None}
+    )
+    if args.at:
+        if not np.isfinite(args.at).all() or all(
+            s.geometry.voxel_at(args.at) is None for s in members
+        ):
+            raise ParameterError("--at lies outside the images; give x, y and z in RAS mm.")
+        view = view.looking(
+            tableau.group, crosshair=as_point(snapped(args.at, members[0].geometry, view))
+        )
+    return replace(tableau, scene=scene, view=view)

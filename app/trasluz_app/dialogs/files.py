@@ -1,0 +1,76 @@
+"""Asking for files and folders, and asking questions."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+_last_folder = ""
+
+
+def safe_name(text: str) -> str:
+    """Any text as a harmless file name, with no ending."""
+    return re.sub(r"[^\w+-]+", "_", text).strip("_-")[:80] or "image"
+
+
+def ask_files(parent: QWidget, title: str, filter: str = "All files (*)") -> list[Path]:
+    dialog = QFileDialog(parent, title, _last_folder, filter)
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFiles)
+    return _run(dialog)
+
+
+def ask_file(parent: QWidget, title: str, filter: str = "All files (*)") -> Path | None:
+    dialog = QFileDialog(parent, title, _last_folder, filter)
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    return next(iter(_run(dialog)), None)
+
+
+def ask_folder(parent: QWidget, title: str) -> Path | None:
+    dialog = QFileDialog(parent, title, _last_folder)
+    dialog.setFileMode(QFileDialog.FileMode.Directory)
+    return next(iter(_run(dialog)), None)
+
+
+def ask_save(parent: QWidget, title: str, name: str, *endings: str) -> Path | None:
+    """A path with one of `endings` (or a new folder's, if there are none). The user has agreed to
+    replace it, so it may be written with `force`."""
+    patterns = " ".join(f"*{ending}" for ending in endings) or "*"
+    dialog = QFileDialog(parent, title, _last_folder, f"{title} ({patterns})")
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.selectFile(safe_name(name) + "".join(endings[:1]))
+    path = next(iter(_run(dialog)), None)
+    if path is None:
+        return None
+    asked = path.is_file()
+    if endings and not path.name.lower().endswith(endings):
+        path, asked = path.with_name(path.name + endings[0]), False
+    if path.exists() and not asked:
+        replace = ask(parent, f"{path.name} already exists. Replace it?", ("Replace", "Cancel"))
+        return path if replace == "Replace" else None
+    return path
+
+
+def ask(parent: QWidget, text: str, answers: Sequence[str], detail: str = "") -> str:
+    """The first answer is the default, and the last is what closing the box means."""
+    box = QMessageBox(QMessageBox.Icon.Question, "Trasluz", "", parent=parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(text)
+    box.setDetailedText(detail)
+    buttons = [box.addButton(answer, QMessageBox.ButtonRole.ActionRole) for answer in answers]
+    box.setDefaultButton(buttons[0])
+    box.setEscapeButton(buttons[-1])
+    box.exec()
+    clicked = box.clickedButton()
+    box.deleteLater()
+    return next((a for a, b in zip(answers, buttons, strict=True) if b is clicked), answers[-1])
+
+
+def _run(dialog: QFileDialog) -> list[Path]:
+    global _last_folder
+    paths = [Path(name) for name in dialog.selectedFiles()] if dialog.exec() else []
+    dialog.deleteLater()
+    if paths:
+        _last_folder = str(paths[0].parent)
+    return paths

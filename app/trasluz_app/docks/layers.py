@@ -1,0 +1,247 @@
+"""The list of layers, and the controls of the selected one."""
+
+from dataclasses import replace
+from typing import Any
+
+from PySide6.QtCore import QPoint, QSize, Qt, Signal
+from PySide6.QtGui import QColor, QIcon
+from PySide6.QtWidgets import QLabel, QListWidget, QListWidgetItem, QMenu, QVBoxLayout, QWidget
+
+from trasluz.display.annotate import window_text
+from trasluz.display.coats import Coat, coats_for
+from trasluz.display.colour_maps import COLOUR_MAPS
+from trasluz.scene.aligning import over
+from trasluz.scene.content import Shown
+from trasluz.scene.model import Layer, new_id
+from trasluz_app.state.workspace import Workspace
+from trasluz_app.viewer.painting import strip
+from trasluz_app.widgets.basics import (
+    Chooser,
+    described,
+    form,
+    icon_button,
+    label,
+    plain_tip,
+    row,
+    silenced,
+)
+from trasluz_app.widgets.numbers import SliderBox
+from trasluz_app.widgets.parameter_form import Tick
+
+_ID = Qt.ItemDataRole.UserRole
+_NAME = Qt.ItemDataRole.UserRole + 1
+
+
+class LayersDock(QWidget):
+    details_wanted = Signal()
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._listed: Any = None
+        self._barred = b""
+        self.list = described(QListWidget(), "Layers", "The top layer is first; a tick shows it")
+        self.list.setIconSize(QSize(22, 12))
+        self.list.setMinimumHeight(70)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.currentItemChanged.connect(self._picked)
+        self.list.itemChanged.connect(self._item_changed)
+        self.list.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        self.list.customContextMenuRequested.connect(self._show_menu)
+        self.up = icon_button("arrow-up", "Move the layer up", lambda: self._reorder(1))
+        self.down = icon_button("arrow-down", "Move the layer down", lambda: self._reorder(-1))
+        self.info = icon_button(
+            "information-outline", "Notes, SUV and tags", self.details_wanted.emit
+        )
+        self.remove = icon_button("close", "Close the layer", self.close_selected)
+        maps = {"": "Automatic"} | COLOUR_MAPS
+        self.colour_map = Chooser(
+            "Colour map", "", maps, lambda v: self._edit("Colour map", colour_map=v)
+        )
+        self.invert = Tick(
+            "Invert", "Reverse the colour map", lambda on: self._edit("Invert", inverted=on)
+        )
+        self.bar = described(QLabel(), "Colour bar")
+        self.bar.setScaledContents(True)
+        self.bar.setFixedHeight(10)
+        self.bar_text = label(role="hint")
+        self.opacity = SliderBox(
+            "Opacity", "How much of the layer is seen over those below",
+            lambda percent: self._edit("Opacity", opacity=percent / 100), 0, 100, whole=True, unit="%",
+        )  # fmt: skip
+        tip = "Make values below a level see-through"
+        self.thresholded = Tick("Hide below", tip, self._switch_threshold)
+        self.threshold = SliderBox(
+            "Threshold", tip, lambda v: self._edit("Threshold", threshold=v), 0, 1
+        )
+        self._controls = QWidget()
+        rows = form(self._controls)
+        rows.addRow(row(self.colour_map, self.invert))
+        rows.addRow(self.bar)
+        rows.addRow(self.bar_text)
+        rows.addRow("Opacity", self.opacity)
+        rows.addRow(self.thresholded, self.threshold)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 2, 4, 6)
+        layout.setSpacing(4)
+        layout.addWidget(self.list, 1)
+        layout.addWidget(row(self.up, self.down, None, self.info, self.remove))
+        layout.addWidget(self._controls)
+        workspace.changed.connect(self._refresh)
+        self._refresh()
+
+    def item(self, id: str) -> QListWidgetItem:
+        items = (self.list.item(at) for at in range(self.list.count()))
+        return next(item for item in items if item.data(_ID) == id)
+
+    def close_selected(self) -> None:
+        if self._workspace.scene.find(self._workspace.view.selected):
+            self._workspace.remove(self._workspace.view.selected)
+
+    def menu_for(self, layer: Layer) -> QMenu:
+        workspace, menu = self._workspace, QMenu(self)
+        scene, tableau = workspace.scene, workspace.tableau
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        menu.addAction("Rename", lambda: self.list.editItem(self.item(layer.id)))
+        menu.addAction("Notes, SUV and tags…", self.details_wanted.emit)
+        if tableau.lags.get(layer.id) == "out of date":
+            menu.addAction("Compute again", workspace.retry)
+        bottoms = {s.layer.group: s.layer for s in reversed(tableau.listed)}
+        for group, bottom in bottoms.items():
+            if group != layer.group:
+                menu.addAction(
+                    "Show over " + bottom.name.replace("&", "&&"),
+                    lambda id=bottom.id: workspace.edit(
+                        "Show over", over(workspace.scene, id, layer.id)
+                    ),
+                )
+        if sum(other.group == layer.group for other in scene.layers if other.listed) > 1:
+            menu.addAction("Show by itself", lambda: self._separate(layer.id))
+        menu.addAction("Close", self.close_selected)
+        return menu
+
+    def _separate(self, id: str) -> None:
+        scene = self._workspace.scene.regrouping(id, new_id()).changing(id, opacity=1.0)
+        self._workspace.edit("Show by itself", scene)
+
+    def _show_menu(self, at: QPoint) -> None:
+        if layer := self._workspace.scene.find(self._workspace.view.selected):
+            self.menu_for(layer).popup(self.list.mapToGlobal(at))
+
+    def _edit(self, what: str, **changes: Any) -> None:
+        self._workspace.edit_layer(what, self._workspace.view.selected, **changes)
+
+    def _switch_threshold(self, on: bool) -> None:
+        if (shown := self._workspace.tableau.selected) is not None:
+            low, high = shown.window
+            self._edit("Threshold", threshold=low + 0.2 * (high - low) if on else None)
+
+    def _picked(self, item: QListWidgetItem | None) -> None:
+        if item is not None:
+            self._workspace.look(selected=item.data(_ID))
+
+    def _item_changed(self, item: QListWidgetItem) -> None:
+        id, name = item.data(_ID), " ".join(item.text().split())
+        if item.text() == item.data(_NAME):
+            visible = item.checkState() == Qt.CheckState.Checked
+            self._workspace.edit_layer("Show or hide", id, visible=visible)
+        else:
+            self._listed = None
+            self._workspace.edit_layer("Rename", id, name=name or item.data(_NAME))
+
+    def _reorder(self, step: int) -> None:
+        workspace = self._workspace
+        ids = [shown.id for shown in workspace.tableau.members]
+        at = ids.index(workspace.view.selected) if workspace.view.selected in ids else -9
+        if 0 <= at + step < len(ids):
+            one, other = (workspace.scene.layer(ids[i]) for i in (at, at + step))
+            if min(at, at + step) == 0:
+                # The bottom place is opaque, and the other keeps its fade.
+                one, other = (
+                    replace(one, opacity=other.opacity),
+                    replace(other, opacity=one.opacity),
+                )
+            swap = {one.id: other, other.id: one}
+            layers = tuple(swap.get(layer.id, layer) for layer in workspace.scene.layers)
+            workspace.edit("Reorder layers", replace(workspace.scene, layers=layers))
+
+    def _coat(self, shown: Shown) -> Coat:
+        """How the layer is painted, or would be if it were not hidden."""
+        tableau = self._workspace.tableau
+        group = shown.layer.group
+        stack = [
+            s for s in tableau.listed if s.layer.group == group and (s.layer.visible or s is shown)
+        ]
+        for some in (stack, [s for s in stack if s is shown or not s.layer.recipe.inputs], [shown]):
+            for coat in coats_for(tableau, some, tableau.scene.blend(group).mode):
+                if coat.shown is shown:
+                    return coat
+        return Coat(shown, "grey")
+
+    def _refresh(self) -> None:
+        tableau = self._workspace.tableau
+        coats = {shown.id: self._coat(shown) for shown in tableau.listed}
+        self._fill(coats)
+        shown = tableau.ready.get(tableau.view.selected)
+        self._controls.setEnabled(shown is not None)
+        for widget in (self.up, self.down, self.info):
+            widget.setEnabled(shown is not None)
+        self.remove.setEnabled(bool(tableau.view.selected))
+        if shown is None or shown.id not in coats:
+            self._barred = b""
+            self.bar.clear()
+            self.bar_text.setText(" ")
+            return
+        layer, coat = shown.layer, coats[shown.id]
+        self.colour_map.show_value(layer.colour_map)
+        self.colour_map.setEnabled(not shown.content.image.colour)
+        self.invert.show_value(layer.inverted)
+        if coat.table.tobytes() != self._barred:
+            self._barred = coat.table.tobytes()
+            self.bar.setPixmap(strip(coat.table, 128, 1))
+        self.bar_text.setText(window_text(coat))
+        self.opacity.show_value(round(layer.opacity * 100))
+        self.thresholded.show_value(layer.threshold is not None)
+        self.threshold.setEnabled(layer.threshold is not None)
+        low, high = shown.window
+        level = low if layer.threshold is None else layer.threshold
+        self.threshold.set_range(min(low, level), max(high, level))
+        self.threshold.show_value(level)
+
+    def _fill(self, coats: dict[str, Coat]) -> None:
+        workspace = self._workspace
+        tableau = workspace.tableau
+        layers = [layer for layer in reversed(tableau.scene.layers) if layer.listed]
+        groups = list(dict.fromkeys(layer.group for layer in layers))
+        layers.sort(key=lambda layer: groups.index(layer.group))
+        listed = [
+            (x.id, x.name, x.visible, x.group == tableau.group, workspace.error(x.id),
+             x.id in coats and coats[x.id].table[::64].tobytes())
+            for x in layers
+        ]  # fmt: skip
+        with silenced(self.list):
+            if listed != self._listed:
+                self._listed = listed
+                # Items are reused, since this can run inside one of their own signals.
+                while self.list.count() > len(layers):
+                    self.list.takeItem(len(layers))
+                while self.list.count() < len(layers):
+                    self.list.addItem("")
+                for at, layer in enumerate(layers):
+                    self._describe(self.list.item(at), layer, coats.get(layer.id))
+            ids = [layer.id for layer in layers]
+            self.list.setCurrentRow(
+                ids.index(tableau.view.selected) if tableau.view.selected in ids else -1
+            )
+
+    def _describe(self, item: QListWidgetItem, layer: Layer, coat: Coat | None) -> None:
+        error = self._workspace.error(layer.id)
+        here = layer.group == self._workspace.tableau.group
+        item.setText(layer.name)
+        item.setData(_ID, layer.id)
+        item.setData(_NAME, layer.name)
+        item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable | Qt.ItemFlag.ItemIsUserCheckable)
+        item.setCheckState(Qt.CheckState.Checked if layer.visible else Qt.CheckState.Unchecked)
+        item.setIcon(QIcon() if coat is None else QIcon(strip(coat.table, 22, 12)))
+        item.setForeground(QColor("#ff8a80" if error else "#e4e8ec" if here else "#8a939d"))
+        item.setToolTip(plain_tip(error or layer.name))

@@ -1,0 +1,82 @@
+"""The strip over the panes: what went wrong, what was done, and warnings that stay."""
+
+from typing import Any
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
+
+from trasluz.scene.notices import warnings_for
+from trasluz_app.state.workspace import Workspace
+from trasluz_app.widgets.basics import icon_button, label, plain_tip, say
+
+#: More warnings than this are counted, and read in full in the tooltip.
+_MOST_WARNINGS = 3
+_BRIEF_MILLISECONDS = 6000
+
+
+class Notices(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._about: Any = None
+        self._errors: list[str] = []
+        self.message = label()
+        self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self._box = QFrame()
+        line = QHBoxLayout(self._box)
+        line.setContentsMargins(8, 1, 2, 1)
+        line.addWidget(self.message, 1)
+        line.addWidget(icon_button("close", "Dismiss", self.dismiss))
+        self.warnings = label(role="banner")
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(1)
+        layout.addWidget(self._box)
+        layout.addWidget(self.warnings)
+        self._timer = QTimer(self, singleShot=True, interval=_BRIEF_MILLISECONDS)
+        self._timer.timeout.connect(self.dismiss)
+        workspace.refused.connect(self._refuse)
+        workspace.informed.connect(self._inform)
+        workspace.changed.connect(self._refresh)
+        self.dismiss()
+        self._refresh()
+
+    def dismiss(self) -> None:
+        self._errors.clear()
+        self._timer.stop()
+        self.message.clear()
+        self._box.hide()
+
+    def _refuse(self, text: str) -> None:
+        self._errors = list(dict.fromkeys((*self._errors, text)))[-3:]
+        self._show("\n".join(self._errors), "error")
+
+    def _inform(self, text: str) -> None:
+        self._errors.clear()
+        self._show(text, "done")
+        # A longer message has notes in it, and waits to be read.
+        if text.count(". ") == 0:
+            self._timer.start()
+
+    def _show(self, text: str, role: str) -> None:
+        self._timer.stop()
+        self.message.setText(text[:1500])
+        self._box.setProperty("role", role)
+        self._box.style().polish(self._box)
+        self._box.show()
+
+    def _refresh(self) -> None:
+        tableau = self._workspace.tableau
+        about = [
+            (s.content.serial, s.layer.name, s.layer.visible, s.layer.transform, s.layer.aligned_to)
+            for s in tableau.members
+        ]
+        if about == self._about:
+            return
+        self._about = about
+        texts = warnings_for(tableau)
+        lines = [f"⚠ {text[:400]}" for text in texts[:_MOST_WARNINGS]]
+        if len(texts) > _MOST_WARNINGS:
+            lines[-1] += f"  (and {len(texts) - _MOST_WARNINGS} more: point here to read them)"
+        say(self.warnings, "\n".join(lines))
+        self.warnings.setToolTip(plain_tip("\n\n".join(texts)))

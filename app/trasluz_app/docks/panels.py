@@ -1,0 +1,93 @@
+"""The right-hand dock: one processing panel at a time."""
+
+from functools import partial
+from importlib import import_module
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QGridLayout, QScrollArea, QStackedWidget, QVBoxLayout, QWidget
+
+from trasluz_app.panels.base import Panel
+from trasluz_app.panels.registry import PANELS
+from trasluz_app.viewer.controls import Controls
+from trasluz_app.widgets.basics import button, label
+
+_TABS_A_ROW = 4
+
+
+class PanelDock(QWidget):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__()
+        self._controls = controls
+        self._built: dict[str, tuple[Panel, QScrollArea]] = {}
+        self._offered: list[str] | None = None
+        self.current = ""
+        self.tabs = {
+            e.name: button(e.name, e.tip, partial(self.show_panel, e.name)) for e in PANELS
+        }
+        self._tab_grid = QGridLayout()
+        self._tab_grid.setContentsMargins(4, 4, 6, 0)
+        self._tab_grid.setSpacing(2)
+        for tab in self.tabs.values():
+            tab.setParent(self)
+            tab.setCheckable(True)
+            tab.setProperty("role", "tab")
+        self._stack = QStackedWidget()
+        self._empty = label("The tools that suit an image appear here when it is open.", "hint")
+        self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._empty.setMargin(20)
+        self._stack.addWidget(self._empty)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addLayout(self._tab_grid)
+        layout.addWidget(self._stack, 1)
+        self.setMinimumWidth(290)
+        controls.workspace.changed.connect(self._refresh)
+        self._refresh()
+
+    @property
+    def panel(self) -> Panel | None:
+        return self._built[self.current][0] if self.current else None
+
+    def show_panel(self, name: str) -> Panel | None:
+        """Returns the panel; None if it does not suit what is on screen."""
+        name = name if name in (self._offered or ()) else ""
+        if name != self.current:
+            leaving, self.current = self.panel, ""
+            if leaving is not None:
+                leaving.leave()
+            if name and name not in self._built:
+                self._build(name)
+            self.current = name
+            self._stack.setCurrentWidget(self._built[name][1] if name else self._empty)
+            self._controls.extra_marks = self.panel.marks if self.panel else lambda frame: []
+            self._controls.marks_changed.emit()
+        for tab_name, tab in self.tabs.items():
+            tab.setChecked(tab_name == name)
+        if self.panel is not None:
+            self.panel.refresh()
+        return self.panel
+
+    def _build(self, name: str) -> None:
+        module, kind = next(entry.panel for entry in PANELS if entry.name == name).split(":")
+        panel = getattr(import_module(f"trasluz_app.panels.{module}"), kind)(self._controls)
+        panel.column.addStretch(1)
+        scroller = QScrollArea(widgetResizable=True)
+        scroller.setFrameShape(QScrollArea.Shape.NoFrame)
+        scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroller.setWidget(panel)
+        self._stack.addWidget(scroller)
+        self._built[name] = panel, scroller
+
+    def _refresh(self) -> None:
+        reference = self._controls.workspace.tableau.reference
+        image = reference.content.image if reference else None
+        offered = [entry.name for entry in PANELS if image is not None and entry.suits(image)]
+        if offered != self._offered:
+            self._offered = offered
+            for name, tab in self.tabs.items():
+                self._tab_grid.removeWidget(tab)
+                tab.setVisible(name in offered)
+            for at, name in enumerate(offered):
+                self._tab_grid.addWidget(self.tabs[name], *divmod(at, _TABS_A_ROW))
+        self.show_panel(self.current if self.current in offered else next(iter(offered), ""))

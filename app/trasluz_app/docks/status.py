@@ -1,0 +1,100 @@
+"""The status bar: where the cursor is, each layer's own value there, and the work in hand."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QProgressBar, QStatusBar
+
+from trasluz.display.annotate import shortened
+from trasluz.display.marks import number
+from trasluz.geometry import Geometry, Orientation
+from trasluz.scene.content import Shown
+from trasluz_app.viewer.controls import Controls
+from trasluz_app.viewer.tools import Hit
+from trasluz_app.widgets.basics import Elided, button, described
+
+
+def position_text(geometry: Geometry, world: ArrayLike) -> str:
+    if geometry.is_flat or geometry.orientation is Orientation.UNKNOWN:
+        index = np.floor(geometry.to_index(world) + 0.5).astype(int)
+        return ", ".join(map(str, index[: 2 if geometry.is_flat else 3])) + " px"
+    parts = (
+        f"{geometry.letters(axis * (1 if value >= 0 else -1))} {abs(value):.1f}"
+        for axis, value in zip(np.eye(3), np.asarray(world), strict=True)
+    )
+    return "  ".join(parts) + f" {geometry.length_unit}"
+
+
+def value_text(shown: Shown, world: ArrayLike) -> str:
+    """The nearest voxel's stored value, never an interpolated or windowed one."""
+    image = shown.image
+    value = image.value_at(world)
+    if value is None or shown.content.draft:
+        return "–"
+    if image.colour:
+        return "RGB " + " ".join(number(float(channel)) for channel in value)
+    return f"{number(float(value))} {image.unit}".rstrip()
+
+
+class StatusBar(QStatusBar):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__()
+        self._workspace, self._jobs = controls.workspace, controls.workspace.jobs
+        self._cursor: tuple[str, ArrayLike] | None = None
+        self.setSizeGripEnabled(False)
+        self.readout = described(Elided(), "Position and values")
+        self.doing = Elided()
+        self.doing.setFixedWidth(170)
+        self.progress = described(QProgressBar(), "Progress")
+        self.progress.setFixedSize(130, 8)
+        self.progress.setTextVisible(False)
+        self.cancel = button("Cancel", "Stop the work in progress", self._jobs.cancel)
+        self.cancel.setFixedHeight(20)
+        self.setFixedHeight(26)
+        self.addWidget(self.readout, 1)
+        for widget in (self.doing, self.progress, self.cancel):
+            self.addPermanentWidget(widget)
+            widget.hide()
+        # Work that is over within one tick never shows, so a live control does not flicker.
+        self._timer = QTimer(self, interval=120)
+        self._timer.timeout.connect(self._show_jobs)
+        self._jobs.changed.connect(self._jobs_changed)
+        self._workspace.redrawn.connect(self._read)
+        controls.hovered.connect(self._hovered)
+
+    def _hovered(self, hit: Hit | None) -> None:
+        self._cursor = None if hit is None else (hit.frame.reference.layer.group, hit.world)
+        self._read()
+
+    def _read(self) -> None:
+        tableau = self._workspace.tableau
+        group, world = self._cursor or (tableau.group, tableau.crosshair)
+        named = [id for cell in tableau.view.gallery for id in cell.layers]
+        layers = [
+            shown
+            for shown in tableau.ready.values()
+            if shown.layer.group == group
+            and not shown.layer.mask
+            and (shown.layer.listed or (tableau.view.layout == "gallery" and shown.id in named))
+        ]
+        parts = [position_text(layers[0].geometry, world)] if layers else []
+        parts += [f"{shortened(s.layer.name, 22)}: {value_text(s, world)}" for s in layers]
+        self.readout.setText("      ".join(parts))
+
+    def _jobs_changed(self) -> None:
+        if self._jobs.visible and not self._timer.isActive():
+            self._timer.start()
+
+    def _show_jobs(self) -> None:
+        jobs = self._jobs.visible
+        for widget in (self.doing, self.progress, self.cancel):
+            widget.setVisible(bool(jobs))
+        if not jobs:
+            self._timer.stop()
+            return
+        job = jobs[0]
+        more = f" (+{len(jobs) - 1})" if len(jobs) > 1 else ""
+        self.doing.setText(
+            "Cancelling" if job.progress.cancelled else (job.detail or job.label) + more
+        )
+        self.progress.setValue(round(100 * job.fraction))

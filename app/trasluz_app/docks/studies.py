@@ -1,0 +1,150 @@
+"""The study browser: the patients, studies and series of the folders that were opened."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QIcon, QPixmap
+from PySide6.QtWidgets import QAbstractItemView, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
+
+from trasluz.display.annotate import date_text, patient_text
+from trasluz.display.colour_maps import Pixels
+from trasluz.progress import Progress
+from trasluz_app.opening import Opener
+from trasluz_app.state.workspace import Workspace
+from trasluz_app.viewer.painting import as_qimage
+from trasluz_app.widgets.basics import button, described, label, plain_tip, say
+
+if TYPE_CHECKING:
+    from trasluz.io.catalogue import Catalogue, Entry
+
+THUMBNAIL = 52
+_NUMBER = Qt.ItemDataRole.UserRole
+
+
+def _thumbnail(entry: "Entry", progress: Progress) -> Pixels:
+    from trasluz.display.thumbnail import thumbnail
+    from trasluz.io import preview
+
+    return thumbnail(preview(entry), 2 * THUMBNAIL)
+
+
+def _size_text(entry: "Entry") -> str:
+    size = "×".join(str(n) for at, n in enumerate(entry.shape) if at < 2 or n > 1)
+    return size + (f", {entry.frames} frames" if entry.frames > 1 else "")
+
+
+class StudiesDock(QWidget):
+    def __init__(self, workspace: Workspace, opener: Opener) -> None:
+        super().__init__()
+        self._workspace, self._opener = workspace, opener
+        self._entries: list[Entry] = []
+        self._pictures: list[QIcon] = []
+        self._items: list[QTreeWidgetItem] = []
+        self._named = True
+        self.tree = described(QTreeWidget(), "Studies", "Double-click a series to open it")
+        self.tree.setHeaderHidden(True)
+        self.tree.setIndentation(8)
+        self.tree.setIconSize(QSize(THUMBNAIL, THUMBNAIL))
+        self.tree.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
+        self.tree.setVerticalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.tree.itemActivated.connect(lambda item: self._open([item]))
+        self.open = button(
+            "Open", "Open the chosen series", lambda: self._open(self.tree.selectedItems())
+        )
+        self.open.setEnabled(False)
+        self.tree.itemSelectionChanged.connect(
+            lambda: self.open.setEnabled(bool(self.tree.selectedItems()))
+        )
+        self.set_aside = label(role="hint")
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 2, 4, 4)
+        layout.setSpacing(4)
+        for widget in (self.tree, self.set_aside, self.open):
+            layout.addWidget(widget)
+        opener.listed.connect(self.add)
+        workspace.redrawn.connect(
+            lambda: workspace.view.show_patient == self._named or self._fill()
+        )
+
+    @property
+    def series_items(self) -> list[QTreeWidgetItem]:
+        return self._items
+
+    def add(self, catalogue: "Catalogue") -> None:
+        known = {(entry.path, entry.key) for entry in self._entries}
+        self._entries += [e for e in catalogue.entries if (e.path, e.key) not in known]
+        notes = " ".join(note.text for note in catalogue.notes)
+        say(self.set_aside, notes if len(notes) < 160 else notes[:157] + "…")
+        self.set_aside.setToolTip(plain_tip(notes))
+        self._workspace.informed.emit(
+            f"There are {len(catalogue.entries)} series; choose from the list on the left."
+        )
+        self._fill()
+        self._next_picture()
+
+    def clear(self) -> None:
+        self._workspace.jobs.drop("thumbnail")
+        self._entries, self._pictures = [], []
+        self._fill()
+
+    def _fill(self) -> None:
+        self._named = self._workspace.view.show_patient
+        self.tree.clear()
+        self._items = []
+        groups: dict[tuple[str, ...], QTreeWidgetItem] = {}
+
+        def group(key: tuple[str, ...], parent: QTreeWidgetItem, text: str) -> QTreeWidgetItem:
+            if key not in groups:
+                groups[key] = QTreeWidgetItem(parent, [text])
+                groups[key].setFlags(Qt.ItemFlag.ItemIsEnabled)
+                groups[key].setToolTip(0, plain_tip(text))
+            return groups[key]
+
+        blank = QPixmap(THUMBNAIL, THUMBNAIL)
+        blank.fill(Qt.GlobalColor.black)
+        for number, entry in enumerate(self._entries):
+            study = entry.study
+            who = (study.patient_name, study.patient_id)
+            name = f"{patient_text(study)}  {study.patient_id}".strip() or "No patient named"
+            count = sum(len(key) == 2 for key in groups) + 1
+            parent = group(
+                who, self.tree.invisibleRootItem(), name if self._named else f"Patient {count}"
+            )
+            if study.uid:
+                title = (
+                    f"{date_text(study.date) if self._named else ''}  {study.description}".strip()
+                )
+                parent = group((*who, study.uid), parent, title or "Study")
+            kind = f"{entry.modality} localiser" if entry.is_localiser else entry.modality
+            text = f"{' '.join(entry.description.split()) or 'No description'}\n{kind} {_size_text(entry)}"
+            item = QTreeWidgetItem(parent, [text])
+            item.setData(0, _NUMBER, number)
+            item.setToolTip(0, plain_tip(text))
+            item.setIcon(
+                0, self._pictures[number] if number < len(self._pictures) else QIcon(blank)
+            )
+            self._items.append(item)
+        self.tree.expandAll()
+
+    def _next_picture(self) -> None:
+        """One at a time, so that opening a series is never kept waiting."""
+        if len(self._pictures) < len(self._entries):
+            work = partial(_thumbnail, self._entries[len(self._pictures)])
+            self._workspace.jobs.submit(
+                "thumbnail", "Drawing a thumbnail", work, self._show_picture,
+                failed=lambda error: self._show_picture(None), quiet=True,
+            )  # fmt: skip
+
+    def _show_picture(self, pixels: Pixels | None) -> None:
+        item = self._items[len(self._pictures)]
+        if pixels is not None:
+            item.setIcon(0, QIcon(QPixmap.fromImage(as_qimage(pixels).copy())))
+        self._pictures.append(item.icon(0))
+        self._next_picture()
+
+    def _open(self, items: list[QTreeWidgetItem]) -> None:
+        for number in (item.data(0, _NUMBER) for item in items):
+            if number is not None:
+                entry = self._entries[number]
+                self._opener.open([entry.path], series=entry.key)

@@ -1,0 +1,56 @@
+"""Starting the window."""
+
+import gc
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from PySide6.QtCore import QTimer
+
+from trasluz.progress import Progress
+from trasluz.scene.session import Session
+from trasluz_app.main_window import MainWindow
+from trasluz_app.theme import application
+
+
+def warm_up(progress: Progress) -> None:
+    """Import the readers and compile the kernels while the user is still choosing a file."""
+    import numpy as np
+
+    import trasluz
+    from trasluz.display.compose import prepare
+
+    for dtype in (np.float32, np.int16):
+        progress.check()
+        image = trasluz.Image.from_array(np.arange(512, dtype=dtype).reshape(8, 8, 8), np.eye(4))
+        prepare(image)
+    progress.check()
+    import cv2  # noqa: F401
+    import trasluz.io.dicom.read
+
+    trasluz.fuse(image, image.moved(np.diag([0.5, 1, 1, 1])), progress=progress)
+
+
+def start(window: MainWindow) -> None:
+    """Show a window and get ready for work."""
+    window.show()
+    # A full collection takes over 100 ms once numba is loaded, and stops the GUI thread.
+    gc.freeze()
+    window.jobs.submit("warm-up", "Starting", warm_up, lambda _: gc.freeze(), quiet=True)
+
+
+def run_window(paths: Sequence[Path] = (), session: Session | None = None) -> int:
+    app = application()
+    window = MainWindow()
+    sys.excepthook = lambda kind, error, trace: window.report_fault(error)
+    # Ctrl+C in the terminal ends it as a crash would, so that the recovery copy is kept.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    start(window)
+    if session is not None:
+        window.document.start(session)
+    elif paths:
+        window.opener.open(paths)
+    else:
+        QTimer.singleShot(0, window.sessions.offer_recovery)
+    return app.exec()

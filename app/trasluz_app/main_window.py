@@ -1,0 +1,227 @@
+"""The main window: it puts the parts together, and owns nothing else."""
+
+import traceback
+from pathlib import Path
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QStackedWidget, QVBoxLayout, QWidget
+
+from trasluz.errors import TrasluzError, WriteError
+from trasluz.outputs import atomic_file
+from trasluz.progress import Progress
+from trasluz.scene.content import Tableau
+from trasluz.scene.exporting import files_of
+from trasluz_app.dialogs import files
+from trasluz_app.docks.histogram import HistogramDock
+from trasluz_app.docks.layers import LayersDock
+from trasluz_app.docks.notices import Notices
+from trasluz_app.docks.panels import PanelDock
+from trasluz_app.docks.status import StatusBar
+from trasluz_app.docks.studies import StudiesDock
+from trasluz_app.jobs import Jobs
+from trasluz_app.menus import Menus
+from trasluz_app.opening import Opener
+from trasluz_app.sessions import Sessions
+from trasluz_app.state.document import Document
+from trasluz_app.state.preferences import Preferences
+from trasluz_app.state.workspace import Workspace
+from trasluz_app.state.writing import write_when_current
+from trasluz_app.viewer.cine import CineBar
+from trasluz_app.viewer.controls import Controls
+from trasluz_app.viewer.grid import PaneGrid
+from trasluz_app.widgets.basics import button, label, row
+
+_AREA = Qt.DockWidgetArea
+
+
+class MainWindow(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        self.jobs = Jobs(self)
+        self.workspace = Workspace(self.jobs, self)
+        self.controls = Controls(self.workspace)
+        self.document = Document(self.workspace)
+        self.preferences = Preferences()
+        self.sessions = Sessions(self, self.workspace, self.document, self.preferences)
+        self.opener = Opener(self, self.workspace, self.preferences)
+        self._reporting = False
+
+        self.notices, self.grid = Notices(self.workspace), PaneGrid(self.controls)
+        self.cine = CineBar(self.workspace)
+        self.welcome = self._welcome()
+        self._pages = QStackedWidget()
+        self._pages.addWidget(self.welcome)
+        self._pages.addWidget(self.grid)
+        centre = QWidget()
+        column = QVBoxLayout(centre)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        column.addWidget(self.notices)
+        column.addWidget(self._pages, 1)
+        column.addWidget(self.cine)
+        self.setCentralWidget(centre)
+
+        self.studies = StudiesDock(self.workspace, self.opener)
+        self.layers, self.panels = LayersDock(self.workspace), PanelDock(self.controls)
+        self.histogram = HistogramDock(self.workspace)
+        self.docks: dict[str, QDockWidget] = {}
+        self._dock("Studies", self.studies, _AREA.LeftDockWidgetArea).hide()
+        self._dock("Layers", self.layers, _AREA.LeftDockWidgetArea)
+        self._dock("Panels", self.panels, _AREA.RightDockWidgetArea).setTitleBarWidget(QWidget())
+        self._dock("Histogram", self.histogram, _AREA.BottomDockWidgetArea).setTitleBarWidget(
+            QWidget()
+        )
+        self.setCorner(Qt.Corner.BottomLeftCorner, _AREA.LeftDockWidgetArea)
+        self.setCorner(Qt.Corner.BottomRightCorner, _AREA.RightDockWidgetArea)
+        self.status = StatusBar(self.controls)
+        self.setStatusBar(self.status)
+        self.menus = Menus(self)
+        self.setAcceptDrops(True)
+        self.resize(self.screen().availableSize() * 0.92)
+        self.resizeDocks(
+            [self.docks["Layers"], self.docks["Panels"]], [228, 300], Qt.Orientation.Horizontal
+        )
+        self.resizeDocks([self.docks["Histogram"]], [88], Qt.Orientation.Vertical)
+
+        self.opener.session_found.connect(self.sessions.open)
+        self.opener.listed.connect(self.docks["Studies"].show)
+        self.layers.details_wanted.connect(self.show_details)
+        self.jobs.crashed.connect(self.report_fault)
+        self.workspace.changed.connect(self._refresh)
+        self.document.changed.connect(self._refresh)
+        self._refresh()
+
+    def choose_files(self) -> None:
+        self.opener.open(files.ask_files(self, "Open images"))
+
+    def choose_folder(self) -> None:
+        if folder := files.ask_folder(self, "Open a DICOM folder, or a folder of slices"):
+            self.opener.open([folder])
+
+    def open_demo(self) -> None:
+        from trasluz.scene.building import demo_session
+
+        if self.sessions.may_drop_work():
+            self.document.start(demo_session())
+
+    def close_all(self) -> None:
+        if self.sessions.may_drop_work():
+            self.opener.stop()
+            self.studies.clear()
+            self.docks["Studies"].hide()
+            self.notices.dismiss()
+            self.document.start(None)
+
+    def save_image(self) -> None:
+        from trasluz_app.dialogs.save import SaveDialog
+
+        SaveDialog(self, self.workspace).open()
+
+    def save_picture(self) -> None:
+        picture = self.controls.picture()
+
+        def write(tableau: Tableau, path: Path, progress: Progress) -> None:
+            with atomic_file(path, force=True, inputs=files_of(tableau)) as draft:
+                if not picture.save(str(draft)):
+                    raise WriteError(f"{path} cannot be written; choose another place.")
+
+        if path := files.ask_save(self, "Picture", "panes", ".png"):
+            write_when_current(self.workspace, path, write, needs=())
+
+    def show_details(self) -> None:
+        from trasluz_app.dialogs.details import DetailsDialog
+
+        if (shown := self.workspace.tableau.selected) is not None:
+            DetailsDialog(self, self.workspace, shown.id).show()
+
+    def report_fault(self, error: BaseException) -> None:
+        """An exception that nothing expected. The work is kept, and the window goes on."""
+        if isinstance(error, TrasluzError):
+            self.workspace.refused.emit(str(error))
+            return
+        # Where it happened, but not its message, which could hold a patient's data.
+        place = "".join(traceback.format_tb(error.__traceback__)) + type(error).__name__
+
+        def tell() -> None:
+            text = "Trasluz ran into a fault of its own. Your work is kept; check the last step's result."
+            files.ask(self, text, ("Carry on",), place)
+            self._reporting = False
+
+        if not self._reporting:
+            self._reporting = True
+            self.document.autosave()
+            QTimer.singleShot(0, self, tell)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.setDropAction(Qt.DropAction.CopyAction)
+            event.accept()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        # Never a move, after which the file manager would delete the original.
+        event.setDropAction(Qt.DropAction.CopyAction)
+        event.accept()
+        self.opener.open(
+            Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()
+        )
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if not self.sessions.may_drop_work():
+            event.ignore()
+            return
+        self.hide()
+        self.jobs.shut_down()
+        self.document.close()
+        event.accept()
+
+    def _dock(self, name: str, widget: QWidget, area: Qt.DockWidgetArea) -> QDockWidget:
+        dock = self.docks[name] = QDockWidget(name, self)
+        dock.setWidget(widget)
+        dock.setFeatures(QDockWidget.DockWidgetFeature.DockWidgetClosable)
+        self.addDockWidget(area, dock)
+        return dock
+
+    def _welcome(self) -> QWidget:
+        page = QWidget()
+        column = QVBoxLayout(page)
+        self._invitation = label(role="hint")
+        self._ways_in = row(
+            None,
+            button(
+                "Open folder…",
+                "A DICOM folder, a CD, or a folder of slices",
+                self.choose_folder,
+                primary=True,
+            ),
+            button(
+                "Open files…",
+                "NIfTI, Analyze, NRRD, DICOM, ZIP, pictures or a session",
+                self.choose_files,
+            ),
+            button("Try the demo", "A synthetic MR and PET, fused", self.open_demo),
+            None,
+        )
+        column.addStretch(2)
+        for text in (label("Trasluz", "title"), self._invitation):
+            text.setAlignment(Qt.AlignmentFlag.AlignCenter)
+            column.addWidget(text)
+        column.addSpacing(12)
+        column.addWidget(self._ways_in)
+        column.addStretch(3)
+        column.addWidget(
+            label("Not a certified medical device.", "hint"), 0, Qt.AlignmentFlag.AlignCenter
+        )
+        return page
+
+    def _refresh(self) -> None:
+        tableau, path = self.workspace.tableau, self.document.path
+        self._pages.setCurrentWidget(self.grid if tableau.members else self.welcome)
+        if not tableau.members:
+            waiting = "updating" in tableau.lags.values()
+            self._invitation.setText(
+                "Opening…" if waiting else "Drop a scan, a folder or a photograph here."
+            )
+            self._ways_in.setVisible(not waiting)
+        title = f"{path.stem} – Trasluz" if path else "Trasluz"
+        self.setWindowTitle(("• " if self.document.unsaved else "") + title)

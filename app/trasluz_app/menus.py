@@ -1,0 +1,226 @@
+"""The window's actions, in its menus and its toolbar."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QAction, QActionGroup, QKeySequence, QShortcut
+from PySide6.QtWidgets import QMenu
+
+from trasluz import __version__
+from trasluz_app.dialogs import files
+from trasluz_app.state import navigation
+from trasluz_app.toolbar import ViewControls
+from trasluz_app.widgets.basics import icon, plain_tip
+
+if TYPE_CHECKING:
+    from trasluz_app.main_window import MainWindow
+
+#: Fields of the view that the View menu turns on and off.
+_SWITCHES = (
+    ("show_patient", "Show the &patient", "H"),
+    ("show_crosshair", "Show the &crosshair", "X"),
+    ("smooth", "&Smooth between voxels", "I"),
+    ("patient_axes", "Cut along the patient's &axes", ""),
+    ("neurological", "&Neurological convention (left on the left)", ""),
+)
+_NEED_AN_IMAGE = ("save", "picture", "details", "key", "save session", "save session as")
+_ABOUT = (
+    f"Trasluz {__version__}\n\nIt fuses MR, CT, PET and SPECT volumes, adjusts contrast, and "
+    "analyses colour in photographs.\n\nTrasluz is not a certified medical device, and has not "
+    "been clinically validated."
+)
+
+
+class Menus:
+    def __init__(self, window: "MainWindow") -> None:
+        self._window, self._workspace = window, window.workspace
+        self.actions: dict[str, QAction] = {}
+        self._bar = window.addToolBar("Tools")
+        self._bar.setMovable(False)
+        self._bar.setIconSize(QSize(20, 20))
+        self._bar.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
+        menu = window.menuBar().addMenu
+        self._file(menu("&File"))
+        self._edit(menu("&Edit"))
+        self._view(menu("&View"))
+        self._tools(menu("&Tools"))
+        help = menu("&Help")
+        self._add(help, "shortcuts", "&Keys and mouse", self._show_shortcuts, "F1")
+        self._add(help, "about", "&About", lambda: files.ask(window, _ABOUT, ("Close",)))
+        self.view_controls = ViewControls(self._bar, self._workspace)
+        for number in range(9):
+            QShortcut(
+                QKeySequence(str(number + 1)), window, partial(window.histogram.use_preset, number)
+            )
+        self._workspace.redrawn.connect(self._refresh)
+        window.controls.tool_changed.connect(self._show_tool)
+        self._refresh()
+        self._show_tool()
+
+    def _add(
+        self,
+        menu: QMenu,
+        name: str,
+        text: str,
+        do: Callable[[], object],
+        key: str = "",
+        picture: str = "",
+    ) -> QAction:
+        """With a `picture` it is in the toolbar too."""
+        action = self.actions[name] = menu.addAction(text)
+        action.setIconText(text.replace("&", "").rstrip("…"))
+        action.setShortcuts([QKeySequence(part) for part in key.split()])
+        action.setToolTip(action.iconText() + (f" ({key.split()[0]})" if key else ""))
+        action.triggered.connect(lambda: do())
+        if picture:
+            action.setIcon(icon(picture))
+            self._bar.addAction(action)
+        return action
+
+    def _file(self, menu: QMenu) -> None:
+        window, add = self._window, partial(self._add, menu)
+        add(
+            "open folder",
+            "Open &folder…",
+            window.choose_folder,
+            "Ctrl+Shift+O",
+            "folder-open-outline",
+        )
+        add("open", "&Open files…", window.choose_files, "Ctrl+O", "file-outline")
+        add("open raw", "Open ra&w…", self._choose_raw)
+        add("open session", "Open s&ession…", window.sessions.choose)
+        self.recent = menu.addMenu("&Recent")
+        self.recent.setToolTipsVisible(True)
+        self.recent.aboutToShow.connect(self._list_recent)
+        add("demo", "Open the &demo", window.open_demo)
+        menu.addSeparator()
+        add("save", "Save &image…", window.save_image, "Ctrl+E", "content-save-outline")
+        add("picture", "Save a &picture of the panes…", window.save_picture)
+        add("save session", "&Save session", window.sessions.save, "Ctrl+S")
+        add(
+            "save session as",
+            "Save session &as…",
+            partial(window.sessions.save, rename=True),
+            "Ctrl+Shift+S",
+        )
+        menu.addSeparator()
+        add("close layer", "Close &layer", window.layers.close_selected, "Ctrl+W")
+        add("close all", "&Close all", window.close_all, "Ctrl+Shift+W")
+        add("quit", "&Quit", window.close, "Ctrl+Q")
+
+    def _edit(self, menu: QMenu) -> None:
+        self._add(menu, "undo", "&Undo", self._workspace.undo, "Ctrl+Z", "undo")
+        self._add(menu, "redo", "&Redo", self._workspace.redo, "Ctrl+Shift+Z Ctrl+Y", "redo")
+        menu.addSeparator()
+        self._add(menu, "details", "&Notes, SUV and tags…", self._window.show_details, "Ctrl+I")
+
+    def _view(self, menu: QMenu) -> None:
+        window, workspace = self._window, self._workspace
+        for field, text, key in _SWITCHES:
+            self._add(menu, field, text, partial(self._switch, field), key).setCheckable(True)
+        menu.addSeparator()
+        projections = window.controls.projections
+        self._add(
+            menu, "spin", "Rotate the &MIP", lambda: projections.spin(not projections.spinning), "R"
+        )
+        self._add(menu, "cine", "Play the &frames", window.cine.toggle, "V")
+        self._add(menu, "reset", "&Reset the view", self._reset, "Esc")
+        self._add(
+            menu,
+            "reset window",
+            "Reset the &window",
+            lambda: workspace.edit_layer("Window", workspace.view.selected, window=None),
+            "0",
+        )
+        menu.addSeparator()
+        menu.addActions([dock.toggleViewAction() for dock in window.docks.values()])
+
+    def _tools(self, menu: QMenu) -> None:
+        controls = self._window.controls
+        self._tool_group = QActionGroup(menu)
+        self._tool_group.setExclusionPolicy(QActionGroup.ExclusionPolicy.ExclusiveOptional)
+        for tools in (controls.viewing_tools, controls.measuring_tools):
+            self._bar.addSeparator()
+            for tool in tools:
+                action = self._add(
+                    menu,
+                    tool.name,
+                    tool.label,
+                    partial(self._use, tool.name),
+                    tool.shortcut,
+                    tool.icon,
+                )
+                action.setCheckable(True)
+                action.setToolTip(plain_tip(f"{tool.label} ({tool.shortcut}): {tool.tip}"))
+                action.setData(tool.name)
+                self._tool_group.addAction(action)
+            menu.addSeparator()
+        self._add(menu, "key", "Keep a &key image", self._keep_key_image, "K", "camera-outline")
+
+    def _use(self, name: str) -> None:
+        controls = self._window.controls
+        controls.use(name)
+        self._show_tool()
+        # A panel that works on a region keeps its place while one is drawn.
+        if controls.tool in controls.measuring_tools and self._window.panels.current in (
+            "Fusion",
+            "Align",
+        ):
+            self._window.panels.show_panel("Measure")
+
+    def _show_tool(self) -> None:
+        for action in self._tool_group.actions():
+            action.setChecked(action.data() == self._window.controls.tool.name)
+
+    def _switch(self, field: str) -> None:
+        self._workspace.look(None, **{field: not getattr(self._workspace.view, field)})
+
+    def _reset(self) -> None:
+        for pane in self._window.grid.panes:
+            pane.end_drag()
+        navigation.reset_view(self._workspace)
+
+    def _keep_key_image(self) -> None:
+        from trasluz_app.panels.measure import keep_key_image
+
+        keep_key_image(self._window.controls)
+
+    def _choose_raw(self) -> None:
+        if path := files.ask_file(self._window, "Open raw voxels"):
+            self._window.opener.open_raw(path)
+
+    def _show_shortcuts(self) -> None:
+        from trasluz_app.dialogs.shortcuts import ShortcutSheet
+
+        ShortcutSheet(self._window, self.actions.values()).show()
+
+    def _list_recent(self) -> None:
+        self.recent.clear()
+        window = self._window
+        for entry in window.preferences.recent:
+            path = Path(entry["path"])
+            text = " ".join(f"{entry['name']} — {Path(*path.parts[-2:])}".split()).replace(
+                "&", "&&"
+            )
+            action = self.recent.addAction(
+                text, partial(window.opener.open, [path], **entry["options"])
+            )
+            action.setToolTip(plain_tip(str(path)))
+        self.recent.addSeparator()
+        self.recent.addAction("Clear this list", lambda: window.preferences.set("recent", []))
+
+    def _refresh(self) -> None:
+        workspace, actions = self._workspace, self.actions
+        for name, what in (
+            ("undo", workspace.history.undo_label),
+            ("redo", workspace.history.redo_label),
+        ):
+            actions[name].setEnabled(bool(what))
+            actions[name].setText(f"&{name.capitalize()} {what.replace('&', '&&')}".rstrip())
+        for name in _NEED_AN_IMAGE:
+            actions[name].setEnabled(bool(workspace.tableau.members))
+        for field, _, _ in _SWITCHES:
+            actions[field].setChecked(getattr(workspace.view, field))

@@ -1,0 +1,268 @@
+"""The Align panel. It changes a layer's transform, and resamples nothing."""
+
+import math
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QVBoxLayout, QWidget
+
+from trasluz.display.frame import Frame
+from trasluz.display.marks import Mark
+from trasluz.errors import TrasluzError
+from trasluz.registration import (
+    Registration,
+    load_transform,
+    register,
+    save_transform,
+    to_numbers,
+    with_numbers,
+)
+from trasluz.registration.matrices import about
+from trasluz.scene import aligning
+from trasluz.scene.content import Shown
+from trasluz.scene.exporting import files_of
+from trasluz_app.dialogs import files
+from trasluz_app.panels.base import Panel
+from trasluz_app.panels.landmarks import Landmarks
+from trasluz_app.panels.motion import Motion
+from trasluz_app.panels.pair import PairChooser
+from trasluz_app.viewer.controls import Controls
+from trasluz_app.viewer.tools import Drag, Hit, Tool
+from trasluz_app.widgets.basics import button, label, row, say
+from trasluz_app.widgets.numbers import NumberBox
+from trasluz_app.widgets.parameter_form import Fold, ParameterForm
+
+
+class AlignPanel(Panel):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__(controls)
+        self.sources = PairChooser(
+            ("Fixed", "The image that stays"), ("Moving", "The image that is moved"), self.refresh
+        )
+        self.hint = label(role="hint")
+        self.form = ParameterForm(register)
+        self.run = button("Align", "Register by mutual information", self._register, primary=True)
+
+        self.verdict, self.doubts = label(), label(role="warning")
+        self.accept = button(
+            "Accept", "Keep this alignment", partial(self._decide, True), primary=True
+        )
+        self.reject = button("Reject", "Put the image back", partial(self._decide, False))
+        self.trial = QFrame()
+        self.trial.setProperty("role", "card")
+        card = QVBoxLayout(self.trial)
+        for widget in (self.verdict, self.doubts, row(self.accept, self.reject)):
+            card.addWidget(widget)
+
+        nudge = Tool(
+            "nudge",
+            "Drag it",
+            "Drag the moving image; with Shift, turn it about the crosshair",
+            self._nudge,
+        )
+        self.nudge = self.tool_button(nudge, self._overlay)
+        self.centre = button("Centre", "Put the two images' centres together", self._centre)
+        self.reset = button("Reset", "Put the image back where its file has it", self._reset)
+        by_hand = QWidget()
+        grid = QGridLayout(by_hand)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(4)
+        self.numbers = []
+        for at, (kind, axis) in enumerate((k, a) for k in ("Shift", "Turn") for a in "RAS"):
+            reach, how = (1e5, "towards") if kind == "Shift" else (180, "in degrees about")
+            box = NumberBox(
+                f"{kind} {how} {axis}", partial(self._type, at), -reach, reach, step=0.5
+            )
+            grid.addWidget(box, 1 + at // 3, 1 + at % 3)
+            self.numbers.append(box)
+        for at, text in enumerate(("Right", "Anterior", "Superior")):
+            grid.addWidget(label(text, "hint"), 0, 1 + at)
+        self._shift_label = QLabel()
+        grid.addWidget(self._shift_label, 1, 0)
+        grid.addWidget(QLabel("Turn, °"), 2, 0)
+        grid.addWidget(row(self.nudge, self.centre, self.reset), 3, 0, 1, 4)
+
+        self.landmarks = Landmarks(self, lambda: self.pair, self.propose)
+        self.load = button("Load transform…", "Try an ITK transform file", self._load)
+        self.save = button("Save transform…", "Write an ITK transform, fixed to moving", self._save)
+        self._paired = [
+            self.form, self.run, Fold("By hand", by_hand, opened=True),
+            Fold("Landmarks", self.landmarks), row(self.load, self.save),
+        ]  # fmt: skip
+        self.motion = Motion(self)
+        self.add(
+            self.sources, self.hint, *self._paired[:2], self.trial, *self._paired[2:], self.motion
+        )
+
+    @property
+    def pair(self) -> tuple[Shown, Shown] | None:
+        """None also when the fixed image is computed from the moving one, and would follow it."""
+        pair = self.sources.pair(self.tableau)
+        return (
+            pair if pair and pair[0].id not in self.workspace.scene.dependants(pair[1].id) else None
+        )
+
+    def refresh(self) -> None:
+        tableau = self.tableau
+        layers = [s for s in tableau.listed if s.layer.recipe.operation != "fuse"]
+        self.sources.offer(tableau, layers)
+        pair = self.pair
+        say(self.hint, "" if pair else "Open a second image to align with this one.")
+        for widget in self._paired:
+            widget.setEnabled(pair is not None)
+        on_trial = self._on_trial()
+        trial = aligning.trial_of(tableau.scene, on_trial) if on_trial else None
+        self.trial.setVisible(bool(on_trial))
+        self.verdict.setText(str((trial or {}).get("summary", "")) + " Look at it in every plane.")
+        doubts = " ".join(map(str, (trial or {}).get("doubts", ())))
+        say(self.doubts, doubts and f"Doubtful. {doubts}")
+        if pair is not None:
+            grid = pair[1].content.image.geometry
+            numbers = to_numbers(aligning.transform_of(pair[1].layer), grid.centre)
+            free = [True] * 6
+            if grid.is_flat:
+                through = np.abs(grid.inverse[2, :3]).argmax()
+                free = [(at % 3 == through) == (at > 2) for at in range(6)]
+            for box, value, enabled in zip(self.numbers, numbers, free, strict=True):
+                box.show_value(round(value, 3))
+                box.setEnabled(enabled)
+            self._shift_label.setText(f"Shift, {grid.length_unit}")
+        self.landmarks.refresh()
+        self.motion.refresh()
+
+    def marks(self, frame: Frame) -> list[Mark]:
+        return self.landmarks.marks(frame)
+
+    def propose(
+        self,
+        matrix: ArrayLike,
+        summary: str,
+        doubts: tuple[str, ...],
+        pair: tuple[Shown, Shown] | None = None,
+    ) -> None:
+        """Show a transform of the moving layer, to be accepted or rejected."""
+        pair = pair or self.pair
+        if pair is not None:
+            scene = aligning.proposed(self.workspace.scene, *pair, matrix, summary, doubts)
+            self.workspace.edit("Align", scene, select=pair[1].id)
+            self.show_gallery(())
+
+    def _on_trial(self) -> str:
+        return next((shown.id for shown in self.tableau.members if shown.layer.on_trial), "")
+
+    def _register(self) -> None:
+        if (pair := self.pair) is None:
+            return
+        fixed, moving = pair
+        images, options = (fixed.image, moving.image), self.form.values()
+
+        def done(result: Registration) -> None:
+            now = [self.tableau.ready.get(shown.id) for shown in pair]
+            if any(n is None or n.content is not s.content or n.layer.transform != s.layer.transform
+                   for n, s in zip(now, pair, strict=True)):  # fmt: skip
+                self.workspace.refused.emit("An image changed during alignment; align again.")
+                return
+            unit = fixed.geometry.length_unit
+            summary = (
+                f"{moving.layer.name} moved {math.hypot(*result.shift):.1f} {unit} and turned "
+                f"{math.hypot(*result.rotation):.1f}°. Similarity went from "
+                f"{result.similarity_before:.3f} to {result.similarity_after:.3f}."
+            )
+            self.propose(
+                result.matrix @ aligning.transform_of(moving.layer), summary, result.doubts, pair
+            )
+
+        self.workspace.jobs.submit(
+            "register",
+            "Aligning",
+            lambda progress: register(*images, **options, progress=progress),
+            done,
+        )
+
+    def _decide(self, accept: bool) -> None:
+        if id := self._on_trial():
+            scene = aligning.decided(self.workspace.scene, id, accept=accept)
+            self.workspace.edit("Accept alignment" if accept else "Reject alignment", scene)
+
+    def _move(self, matrix: ArrayLike) -> None:
+        if (pair := self.pair) is not None:
+            scene = aligning.moved(self.workspace.scene, pair[0], pair[1].id, matrix)
+            self.workspace.edit("Move layer", scene, merge=("move", pair[1].id))
+
+    def _overlay(self) -> None:
+        if (pair := self.pair) is not None:
+            self.workspace.edit(
+                "Show over", aligning.over(self.workspace.scene, pair[0].id, pair[1].id)
+            )
+
+    def _type(self, at: int, value: float) -> None:
+        if (pair := self.pair) is not None:
+            old, centre = (
+                aligning.transform_of(pair[1].layer),
+                pair[1].content.image.geometry.centre,
+            )
+            numbers = list(to_numbers(old, centre))
+            numbers[at] = value
+            self._move(with_numbers(old, numbers, centre))
+
+    def _nudge(self, start: Hit) -> Drag | None:
+        if (pair := self.pair) is None:
+            return None
+        before, camera = aligning.transform_of(pair[1].layer), start.frame.camera
+        pivot = camera.to_pixel(self.tableau.crosshair)
+
+        def move(hit: Hit) -> None:
+            if not start.shift:
+                self._move(about(np.eye(3), (0, 0, 0), hit.world - start.world) @ before)
+                return
+            first, now = (math.atan2(h.y - pivot[1], h.x - pivot[0]) for h in (start, hit))
+            cos, sin = math.cos(now - first), math.sin(now - first)
+            plane = np.stack([camera.right, camera.down], axis=1)
+            turn = np.eye(3) + plane @ np.array([[cos - 1, -sin], [sin, cos - 1]]) @ plane.T
+            self._move(about(turn, camera.to_world(*pivot)) @ before)
+
+        return Drag(move)
+
+    def _centre(self) -> None:
+        if (pair := self.pair) is not None:
+            shift = about(np.eye(3), (0, 0, 0), pair[0].geometry.centre - pair[1].geometry.centre)
+            self._move(shift @ aligning.transform_of(pair[1].layer))
+
+    def _reset(self) -> None:
+        if (pair := self.pair) is not None:
+            scene, id = self.workspace.scene, pair[1].id
+            scene = aligning.decided(scene, id, accept=False) if pair[1].layer.on_trial else scene
+            self.workspace.edit(
+                "Reset alignment", scene.changing(id, transform=None, aligned_to=None)
+            )
+
+    def _load(self) -> None:
+        path = files.ask_file(
+            self, "Load an ITK transform", "Transforms (*.tfm *.txt *.mat *.h5);;All files (*)"
+        )
+        if path is None or (pair := self.pair) is None:
+            return
+
+        def done(matrix: ArrayLike) -> None:
+            if all(shown.id in self.tableau.ready for shown in pair):
+                try:
+                    placed = aligning.transform_of(pair[0].layer) @ matrix
+                    self.propose(placed, f"The transform is from {path.name}.", (), pair)
+                except TrasluzError as error:
+                    self.workspace.refused.emit(str(error))
+
+        self.workspace.jobs.submit(
+            "register", "Reading", lambda progress: load_transform(path), done
+        )
+
+    def _save(self) -> None:
+        if (pair := self.pair) is not None:
+            # Between the two files' own spaces, wherever the fixed one has been moved to.
+            fixed, moving = (aligning.transform_of(shown.layer) for shown in pair)
+            matrix = np.linalg.inv(fixed) @ moving
+            self.export(
+                "ITK transform", f"{pair[1].layer.name} to {pair[0].layer.name}", ".tfm",
+                lambda tableau, path, progress: save_transform(matrix, path, force=True, inputs=files_of(tableau)),
+                needs=(),
+            )  # fmt: skip

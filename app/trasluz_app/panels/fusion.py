@@ -1,0 +1,194 @@
+"""The Fusion panel. The result is a layer, made again whenever a control or a source changes."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from PySide6.QtWidgets import QWidget
+
+from trasluz.fusion.api import effective, fuse
+from trasluz.fusion.presets import PRESETS
+from trasluz.metadata import Window
+from trasluz.parameters import settle
+from trasluz.scene.content import Shown
+from trasluz.scene.fusing import current_fusion, fusable, fusion_layer, fusion_recipe
+from trasluz.scene.model import Layer
+from trasluz.scene.sources import unique_name
+from trasluz_app.dialogs.save import SaveDialog
+from trasluz_app.panels.base import Panel, names_of
+from trasluz_app.panels.pair import PairChooser
+from trasluz_app.state import navigation
+from trasluz_app.viewer.controls import Controls
+from trasluz_app.widgets.basics import Chooser, button, form, icon_button, label, row, say
+from trasluz_app.widgets.parameter_form import Bounds, ParameterForm
+
+_WINDOWS = ("window_a", "window_b")
+_LAYOUTS = {"planes": "The result", "side-by-side": "A, B and the result"}
+
+
+class FusionPanel(Panel):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__(controls)
+        self.sources = PairChooser(
+            ("A", "The result lies on this image's grid, so choose the finer one"),
+            ("B", "It is resampled onto A"),
+            self._apply,
+        )
+        self.switch = button("Fuse", "Turn live fusion on or off", self._toggle, primary=True)
+        self.switch.setCheckable(True)
+        self.hint = label(role="hint")
+        presets = {name: preset.label for name, preset in PRESETS.items()}
+        tips = "\n".join(f"{preset.label}: {preset.help}." for preset in PRESETS.values())
+        self.preset = Chooser("Preset", tips, presets, self._use_preset)
+        self.preset.setPlaceholderText("Custom")
+        self.form = ParameterForm(fuse, self._set, skip=_WINDOWS)
+        self.third = Chooser(
+            "Blue", "A third image, for the blue channel", {}, lambda id: self._apply()
+        )
+        self._top = QWidget()
+        form(self._top).addRow("Preset", self.preset)
+        self._third_row = QWidget()
+        form(self._third_row).addRow("Blue", self.third)
+
+        self._result = QWidget()
+        rows = form(self._result)
+        self.windows = []
+        for at, letter in enumerate("AB"):
+            tip = f"The values of {letter} that are fused. It follows that layer's own window."
+            bounds = Bounds(f"Window of {letter}", tip, partial(self._set_window, at))
+            reset = icon_button(
+                "restore", f"Automatic window for {letter}", partial(self._reset_window, at)
+            )
+            rows.addRow(f"Window {letter}", row(bounds, reset))
+            self.windows.append(bounds)
+        self.colour = Chooser("Show", "Grey, or carrying a source's colour", {}, self._set_tint)
+        self.arrangement = Chooser(
+            "Layout", "", _LAYOUTS, lambda v: self.workspace.look(layout=v, maximised=None)
+        )
+        rows.addRow("Show", self.colour)
+        rows.addRow("Layout", self.arrangement)
+        self.save = button("Save the result…", "Write the fused image to a file", self._save)
+        self.again = button(
+            "Fuse again", "The result does not match the controls", self.workspace.retry
+        )
+        rows.addRow(row(self.again, self.save))
+        self.notes = label(role="hint")
+        self.add(
+            self.sources,
+            self.switch,
+            self.hint,
+            self._top,
+            self.form,
+            self._third_row,
+            self._result,
+            self.notes,
+        )
+        self.workspace.redrawn.connect(
+            lambda: self.arrangement.show_value(self.workspace.view.layout)
+        )
+
+    @property
+    def fused(self) -> Layer | None:
+        return current_fusion(self.tableau)
+
+    def refresh(self) -> None:
+        tableau, fused = self.tableau, self.fused
+        layers = fusable(tableau)
+        self.sources.offer(tableau, layers, fused.recipe.inputs if fused else ())
+        pair = self.sources.pair(tableau)
+        self.switch.setChecked(fused is not None)
+        self.switch.setText("Fuse" if fused is None else "Fusion is on")
+        self.switch.setEnabled(pair is not None or fused is not None)
+        say(self.hint, "" if pair else "Open a second image to fuse with this one.")
+        self.third.offer({"": "None"} | names_of(layers))
+        if fused is not None:
+            self.form.show_values(fused.recipe.settings)
+            self.third.show_value((*fused.recipe.inputs, "")[2])
+        values = self.form.values()
+        self._third_row.setVisible(values["method"] == "rgb")
+        matching = [name for name, p in PRESETS.items() if _same(values, dict(p.settings))]
+        if self.preset.value() not in matching:
+            self.preset.show_value(next(iter(matching), None))
+        result = tableau.ready.get(fused.id) if fused else None
+        self._result.setVisible(fused is not None)
+        self.save.setEnabled(result is not None)
+        self.again.setVisible(fused is not None and tableau.lags.get(fused.id) == "out of date")
+        notes = (
+            [note.text for note in result.content.image.notes if not note.warning] if result else []
+        )
+        say(self.notes, (self.workspace.error(fused.id) if fused else "") or " ".join(notes))
+        if fused is not None and pair is not None:
+            self._show_result(fused, pair, result)
+
+    def _show_result(self, fused: Layer, pair: tuple[Shown, Shown], result: Shown | None) -> None:
+        used = result.content.image.history[-1].parameters if result else {}
+        for bounds, source, name in zip(self.windows, pair, _WINDOWS, strict=True):
+            bounds.show_value(source.layer.window or used.get(name) or source.window)
+        lenders = {
+            s.id: f"With the colour of {s.layer.name}" for s in pair[::-1] if not s.image.colour
+        }
+        self.colour.offer({"": "Grey"} | lenders)
+        self.colour.show_value(fused.tint)
+        self.colour.setEnabled(result is None or not result.image.colour)
+        self.arrangement.show_value(self.workspace.view.layout)
+
+    def _toggle(self) -> None:
+        fused, pair = self.fused, self.sources.pair(self.tableau)
+        if fused is not None:
+            self.workspace.edit("Turn fusion off", self.workspace.scene.removing(fused.id))
+        elif pair is not None:
+            a, b = pair
+            scene = self.workspace.scene.regrouping(b.id, a.layer.group)
+            layer = fusion_layer(a, b, self.form.values(), self.third.value() or "")
+            self.workspace.add_result(
+                "Fuse", replace(layer, name=unique_name(scene, layer.name)), scene
+            )
+
+    def _set(self, name: str, value: Any) -> None:
+        values = self.form.values()
+        if values["denoise"] == "steered" and values["method"] != "hermite":
+            self.form.show_values(
+                {"method": "hermite"} if name == "denoise" else {"denoise": "off"}
+            )
+        self._apply(name)
+
+    def _use_preset(self, name: str) -> None:
+        self.form.show_values(settle(fuse, PRESETS[name].settings))
+        self._apply()
+
+    def _apply(self, setting: str = "") -> None:
+        fused, pair = self.fused, self.sources.pair(self.tableau)
+        if fused is None or pair is None:
+            self.refresh()
+            return
+        a, b = pair
+        recipe = fusion_recipe(a.id, b.id, self.form.values(), self.third.value() or "")
+        scene = self.workspace.scene.changing(fused.id, recipe=recipe)
+        if recipe.inputs != fused.recipe.inputs:
+            scene = scene.regrouping(b.id, a.layer.group).regrouping(fused.id, a.layer.group)
+            scene = scene.changing(fused.id, tint=fusion_layer(a, b, {}).tint)
+            # What explained the old pair does not describe the new one.
+            scene = scene.removing(*(scene.dependants(fused.id) - {fused.id}))
+        self.workspace.edit(
+            "Fusion settings", scene, merge=(fused.id, setting) if setting else None
+        )
+
+    def _set_window(self, at: int, window: Window) -> None:
+        if pair := self.sources.pair(self.tableau):
+            navigation.set_window(self.workspace, pair[at], window)
+
+    def _reset_window(self, at: int) -> None:
+        if pair := self.sources.pair(self.tableau):
+            self.workspace.edit_layer("Window", pair[at].id, window=None)
+
+    def _set_tint(self, id: str) -> None:
+        if self.fused is not None:
+            self.workspace.edit_layer("Fusion colour", self.fused.id, tint=id)
+
+    def _save(self) -> None:
+        if self.fused is not None:
+            SaveDialog(self, self.workspace, self.fused.id).open()
+
+
+def _same(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    return effective(settle(fuse, one)) == effective(settle(fuse, other))

@@ -1,0 +1,270 @@
+"""The Measure panel: the figures of each marking, key images, and their export."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QBuffer, Qt
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
+
+from trasluz.errors import ParameterError
+from trasluz.measurement import Measurement, profile_rows, summary
+from trasluz.progress import Progress
+from trasluz.scene.content import Tableau
+from trasluz.scene.exporting import files_of
+from trasluz.scene.measuring import (
+    MASK,
+    Measured,
+    figure_table,
+    measure_marking,
+    measure_scene,
+    measured_layers,
+    place_of,
+    table_rows,
+)
+from trasluz.scene.model import KeyImage, Marking
+from trasluz.tables import write_csv
+from trasluz_app.panels.base import Panel, names_of
+from trasluz_app.state import navigation
+from trasluz_app.viewer.controls import Controls
+from trasluz_app.viewer.measuring import free_name
+from trasluz_app.widgets.basics import Chooser, button, described, form, label, row, say, silenced
+from trasluz_app.widgets.numbers import SliderBox
+from trasluz_app.widgets.plots import Table, draw_curves, plot
+
+_ID = Qt.ItemDataRole.UserRole
+
+
+def _write_table(tableau: Tableau, path: Path, progress: Progress) -> None:
+    rows = table_rows(measure_scene(tableau, progress))
+    write_csv(rows, path, force=True, inputs=files_of(tableau))
+
+
+def _write_report(tableau: Tableau, path: Path, progress: Progress) -> None:
+    from trasluz.display.report import write_report
+
+    measured = measure_scene(tableau, progress.part(0, 0.3))
+    write_report(tableau, measured, path, force=True, progress=progress.part(0.3, 1))
+
+
+def keep_key_image(controls: Controls) -> None:
+    """Keep the panes, exactly as they are, for the report."""
+    workspace, picture = controls.workspace, controls.picture()
+    group = workspace.tableau.group
+
+    def encode(progress: Progress) -> bytes:
+        buffer = QBuffer()
+        picture.save(buffer, "PNG")  # type: ignore[call-overload]
+        return bytes(buffer.data().data())
+
+    def keep(png: bytes) -> None:
+        scene = workspace.scene
+        if any(layer.group == group for layer in scene.layers):
+            key = KeyImage(f"Key image {len(scene.key_images) + 1}", png, group=group)
+            workspace.edit("Key image", replace(scene, key_images=(*scene.key_images, key)))
+            workspace.informed.emit(f"{key.caption} is kept for the report.")
+
+    if workspace.tableau.members:
+        workspace.jobs.submit(object(), "Keeping a key image", encode, keep, quiet=True)
+
+
+def _fill(widget: QListWidget, entries: Sequence[tuple[str, str]]) -> None:
+    """Show (id, text) entries whose text can be edited."""
+    with silenced(widget):
+        while widget.count() > len(entries):
+            widget.takeItem(len(entries))
+        for at, (id, text) in enumerate(entries):
+            if at == widget.count():
+                widget.addItem("")
+            item = widget.item(at)
+            item.setText(text)
+            item.setData(_ID, id)
+            item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
+    widget.setVisible(bool(entries))
+    widget.setFixedHeight(min(len(entries), 5) * max(widget.sizeHintForRow(0), 0) + 6)
+
+
+class MeasurePanel(Panel):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__(controls)
+        self._measurements = controls.measurements
+        self._shown: Measurement | None = None
+        self.hint = label("Take a ruler or a region from the toolbar, and drag in a pane.", "hint")
+        self.list = described(
+            QListWidget(), "Measurements", "Click to go to one; double-click to rename"
+        )
+        self.list.currentItemChanged.connect(self._picked)
+        self.list.itemChanged.connect(self._renamed)
+        self.delete = button(
+            "Delete", "Delete the chosen measurement", self._measurements.remove_chosen
+        )
+        self.mask = button(
+            "Layer as mask", "Measure inside the selected layer's non-zero voxels", self._add_mask
+        )
+        self.source = Chooser("Threshold on", "", {}, lambda id: self._change(layer=id))
+        kinds = {True: "Percent of the maximum", False: "Absolute value"}
+        self.kind = Chooser("Kind of threshold", "", kinds, self._switch_kind)
+        self.level = SliderBox("Threshold level", "", lambda v: self._reshape(level=v), 0, 100)
+        self._threshold = QWidget()
+        rows = form(self._threshold)
+        for text, widget in (("On", self.source), ("Kind", self.kind), ("Level", self.level)):
+            rows.addRow(text, widget)
+        self.summary, self.notes = label(), label(role="warning")
+        self.table = Table("Figures on each image")
+        self.plot = plot("Line profile", 170)
+        self.curve_source = Chooser("Profile of", "", {}, lambda index: self._plot())
+        self.save_profile = button(
+            "Save profile…", "The values along the line, as CSV", self._export_profile
+        )
+        self._profile = [self.plot, row(self.curve_source, self.save_profile)]
+        self.keys = described(QListWidget(), "Key images", "Double-click to write a caption")
+        self.keys.itemChanged.connect(self._captioned)
+        self.add_key = button(
+            "Key image",
+            "Keep the panes as they are for the report (K)",
+            lambda: keep_key_image(controls),
+        )
+        self.remove_key = button(
+            "Remove", "Remove the chosen key image, or the last", self._remove_key
+        )
+        self.csv = button(
+            "Table…",
+            "Save all measurements as CSV",
+            lambda: self.export("Table", "measurements", ".csv", _write_table),
+        )
+        self.pdf = button(
+            "Report…",
+            "Save measurements and key images as PDF",
+            lambda: self.export("Report", "report", ".pdf", _write_report),
+        )
+        self.add(self.hint, self.list, row(self.mask, self.delete), self._threshold, self.summary)
+        self.add(self.table, *self._profile, self.notes)
+        self.add_heading("Report")
+        self.add(self.keys, row(self.add_key, self.remove_key), row(self.csv, self.pdf))
+        self._measurements.changed.connect(lambda: self.isVisible() and self.refresh())
+
+    def refresh(self) -> None:
+        tableau, markings, chosen = (
+            self.tableau,
+            self._measurements.markings,
+            self._measurements.chosen,
+        )
+        self.hint.setVisible(not markings)
+        _fill(self.list, [(marking.id, marking.name) for marking in markings])
+        with silenced(self.list):
+            self.list.setCurrentRow(markings.index(chosen) if chosen else -1)
+        keys = [
+            (key.id, key.caption) for key in tableau.scene.key_images if key.group == tableau.group
+        ]
+        _fill(self.keys, keys)
+        self.delete.setEnabled(chosen is not None)
+        self.mask.setEnabled(len(tableau.members) > 1)
+        self.remove_key.setEnabled(bool(keys))
+        self.csv.setEnabled(bool(markings))
+        self.pdf.setEnabled(bool(markings or keys))
+        self._threshold.setVisible(chosen is not None and chosen.shape.get("kind") == "threshold")
+        if chosen is not None and chosen.shape.get("kind") == "threshold":
+            grey = [s for s in measured_layers(tableau, chosen) if not s.image.colour]
+            self.source.offer(names_of(grey))
+            self.source.show_value(chosen.layer)
+            self.kind.show_value(chosen.shape["percent"])
+            level, source = chosen.shape["level"], tableau.ready.get(chosen.layer)
+            low, high = (
+                (0, 100)
+                if chosen.shape["percent"] or not source
+                else source.content.histogram[0][[0, -1]]
+            )
+            self.level.set_range(min(float(low), level), max(float(high), level))
+            self.level.show_value(level)
+        self._show(self._measurements.results.get(chosen.id) if chosen else None)
+        if chosen is not None and (error := self._measurements.error(chosen.id)):
+            say(self.notes, error)
+
+    def _show(self, result: Measurement | None) -> None:
+        if result is self._shown and result is not None:
+            return
+        self._shown = result
+        say(self.summary, summary(result)[0] if result else "")
+        say(self.notes, " ".join(note.text for note in result.all_notes) if result else "")
+        self.table.setVisible(bool(result and result.readings))
+        if result and result.readings:
+            # The panel is narrow, so each image is a column, and a PET comes first.
+            header, *rows = figure_table(result)
+            rows.sort(key=lambda cells: not cells[1].startswith("SUV"))
+            names, *figures = zip(header, *rows, strict=True)
+            self.table.fill(["", *(name[:14] for name in names[1:])], figures)
+        lines = [r for r in (result.readings if result else ()) if r.values is not None]
+        for widget in self._profile:
+            widget.setVisible(bool(lines))
+        self.curve_source.offer({reading.source: reading.label for reading in lines})
+        self._plot()
+
+    def _plot(self) -> None:
+        if self._shown is not None and (source := self.curve_source.value()) is not None:
+            readings = [r for r in self._shown.readings if r.source == source]
+            draw_curves(
+                self.plot,
+                [(r.channel, r.distances, r.values) for r in readings],
+                self._shown.length_unit,
+            )
+            self.plot.setLabel("left", readings[0].unit.replace("<", "") or None)
+
+    def _picked(self, item: QListWidgetItem | None) -> None:
+        if item is not None:
+            id = item.data(_ID)
+            self._measurements.choose(id)
+            marking, result = self._measurements.chosen, self._measurements.results.get(id)
+            if marking and result and (place := place_of(Measured(marking, result))):
+                navigation.point_at(self.workspace, place)
+
+    def _renamed(self, item: QListWidgetItem) -> None:
+        self._measurements.choose(item.data(_ID))
+        self._change(**({"name": name} if (name := " ".join(item.text().split())) else {}))
+
+    def _change(self, **changes: Any) -> None:
+        if (chosen := self._measurements.chosen) is not None:
+            self._measurements.put(replace(chosen, **changes), f"Change {chosen.name}")
+
+    def _reshape(self, **fields: Any) -> None:
+        if (chosen := self._measurements.chosen) is not None:
+            self._change(shape=chosen.shape | fields)
+
+    def _switch_kind(self, percent: bool) -> None:
+        """The outline stays as it is when a percentage becomes a value."""
+        level = self._shown.level if self._shown is not None else None
+        self._reshape(percent=percent, level=40.0 if percent else float(level or 0))
+
+    def _add_mask(self) -> None:
+        if (shown := self.tableau.selected) is None:
+            return
+        marking = Marking(
+            free_name(self._measurements, "Mask"), MASK, group=self.tableau.group, layer=shown.id
+        )
+        scene = self.workspace.scene.changing(shown.id, mask=True, visible=False)
+        self.workspace.edit("Layer as mask", replace(scene, markings=(*scene.markings, marking)))
+        self._measurements.choose(marking.id)
+
+    def _captioned(self, item: QListWidgetItem) -> None:
+        scene, id = self.workspace.scene, item.data(_ID)
+        keys = tuple(replace(k, caption=item.text()) if k.id == id else k for k in scene.key_images)
+        self.workspace.edit("Caption", replace(scene, key_images=keys))
+
+    def _remove_key(self) -> None:
+        scene, item = (
+            self.workspace.scene,
+            self.keys.currentItem() or self.keys.item(self.keys.count() - 1),
+        )
+        keys = tuple(key for key in scene.key_images if key.id != item.data(_ID))
+        self.workspace.edit("Remove key image", replace(scene, key_images=keys))
+
+    def _export_profile(self) -> None:
+        marking = self._measurements.chosen
+
+        def write(tableau: Tableau, path: Path, progress: Progress) -> None:
+            if marking is None:
+                raise ParameterError("Choose a profile first.")
+            rows = profile_rows(measure_marking(tableau, marking, progress).measurement)
+            write_csv(rows, path, force=True, inputs=files_of(tableau))
+
+        self.export("Profile", "profile", ".csv", write)

@@ -1,0 +1,75 @@
+"""Choosing the two images that a panel works on."""
+
+from collections.abc import Callable, Sequence
+
+from PySide6.QtWidgets import QGridLayout, QLabel, QWidget
+
+from trasluz.scene.content import Shown, Tableau
+from trasluz_app.panels.base import names_of
+from trasluz_app.widgets.basics import Chooser, icon_button
+
+
+class PairChooser(QWidget):
+    """It proposes anatomy first and function second, until the user chooses."""
+
+    def __init__(
+        self, first: tuple[str, str], second: tuple[str, str], changed: Callable[[], object]
+    ) -> None:
+        """`first` and `second` are each a label and a tip."""
+        super().__init__()
+        self._changed = changed
+        self._pair = ("", "")
+        self._among: tuple[object, ...] = ()
+        self.first = Chooser(*first, {}, lambda id: self._choose(id, self._pair[1]))
+        self.second = Chooser(*second, {}, lambda id: self._choose(self._pair[0], id))
+        self.swap = icon_button(
+            "swap-vertical", "Swap the two", lambda: self._choose(*self._pair[::-1])
+        )
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(5)
+        for at, (words, chooser) in enumerate(((first, self.first), (second, self.second))):
+            grid.addWidget(QLabel(words[0]), at, 0)
+            grid.addWidget(chooser, at, 1)
+        grid.addWidget(self.swap, 0, 2, 2, 1)
+        grid.setColumnStretch(1, 1)
+
+    def offer(self, tableau: Tableau, layers: Sequence[Shown], pair: Sequence[str] = ()) -> None:
+        """Show `pair` if it is given."""
+        names = names_of(layers)
+        among = (tableau.group, *names)
+        if pair:
+            self._pair = pair[0], pair[1]
+        elif among != self._among:
+            self._pair = _likely(tableau, layers)
+        self._among = among
+        for chooser, id in zip((self.first, self.second), self._pair, strict=True):
+            chooser.offer(names)
+            chooser.show_value(id)
+
+    def pair(self, tableau: Tableau) -> tuple[Shown, Shown] | None:
+        first, second = (tableau.ready.get(id) for id in self._pair)
+        return (first, second) if first and second and first is not second else None
+
+    def _choose(self, first: str, second: str) -> None:
+        self._pair = self._pair[::-1] if first == second else (first, second)
+        self.first.show_value(self._pair[0])
+        self.second.show_value(self._pair[1])
+        self._changed()
+
+
+def _likely(tableau: Tableau, layers: Sequence[Shown]) -> tuple[str, str]:
+    here = [shown for shown in layers if shown.layer.group == tableau.group]
+    if not here:
+        return "", ""
+    sources = [shown for shown in here if not shown.layer.recipe.inputs]
+    if len(sources) > 1:
+        functional = [shown for shown in sources[1:] if shown.image.is_functional]
+        return sources[0].id, (functional or sources)[-1].id
+    flat = here[0].geometry.is_flat
+    others = [s for s in layers if s.layer.group != tableau.group and s.geometry.is_flat == flat]
+    if not others:
+        return here[0].id, here[1].id if len(here) > 1 else ""
+    order = [shown.id for shown in layers]
+    first, second = sorted((here[0].id, others[-1].id), key=order.index)
+    return first, second

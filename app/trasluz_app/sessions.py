@@ -1,0 +1,97 @@
+"""Opening, saving and recovering sessions, and the questions that go with them."""
+
+import contextlib
+import datetime
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from PySide6.QtWidgets import QWidget
+
+from trasluz.scene.session import ENDING, Session, load_session, source_path
+from trasluz_app.dialogs import files
+from trasluz_app.state.document import Document, orphans
+from trasluz_app.state.preferences import Preferences
+from trasluz_app.state.workspace import Workspace
+
+
+class Sessions:
+    def __init__(
+        self, window: QWidget, workspace: Workspace, document: Document, preferences: Preferences
+    ) -> None:
+        self._window, self._workspace = window, workspace
+        self._document, self._preferences = document, preferences
+
+    def may_drop_work(self) -> bool:
+        """Ask, if there is unsaved work. A save that fails keeps it."""
+        if not self._document.unsaved:
+            return True
+        answer = files.ask(
+            self._window, "This session has unsaved work.", ("Save", "Discard", "Cancel")
+        )
+        if answer == "Save" and self.save():
+            self._workspace.jobs.finish_writing()
+            return not self._document.unsaved
+        return answer == "Discard"
+
+    def save(self, *, rename: bool = False) -> bool:
+        path = self._document.path
+        if path is None or rename:
+            path = files.ask_save(self._window, "Session", path.stem if path else "session", ENDING)
+        if path is not None:
+            self._document.save(path)
+            self._preferences.remember(path, path.name, {})
+        return path is not None
+
+    def choose(self) -> None:
+        if path := files.ask_file(self._window, "Open a session", f"Sessions (*{ENDING})"):
+            self.open(path)
+
+    def open(self, path: Path) -> None:
+        def opened(session: Session) -> None:
+            if self.may_drop_work() and (found := self._with_sources(session)) is not None:
+                # One that lost a layer must not be saved over its file without a thought.
+                whole = len(found.scene.layers) == len(session.scene.layers)
+                self._document.start(found, path if whole else None, saved=found == session)
+                self._preferences.remember(path, path.name, {})
+
+        self._read(path, opened)
+
+    def offer_recovery(self) -> None:
+        for copy in orphans():
+            when = datetime.datetime.fromtimestamp(copy.stat().st_mtime)
+            text = f"Trasluz did not close normally on {when:%Y-%m-%d at %H:%M}. Recover that work?"
+            answer = files.ask(self._window, text, ("Recover", "Discard", "Later"))
+            if answer == "Recover":
+                self._read(copy, lambda session, copy=copy: self._recover(session, copy))  # type: ignore[misc]
+            if answer != "Discard":
+                return
+            with contextlib.suppress(OSError):
+                copy.unlink()
+
+    def _recover(self, session: Session, copy: Path) -> None:
+        if self.may_drop_work() and (found := self._with_sources(session)) is not None:
+            self._document.recover(found, copy)
+
+    def _read(self, path: Path, then: Callable[[Session], None]) -> None:
+        self._workspace.jobs.submit(
+            "session", "Opening the session", lambda _: load_session(path), then
+        )
+
+    def _with_sources(self, session: Session) -> Session | None:
+        """Ask for each source that is missing."""
+        while session.missing:
+            layer = session.missing[0]
+            text = f"{layer.name} is no longer at {source_path(layer)}."
+            answer = files.ask(
+                self._window, text, ("Find file…", "Find folder…", "Leave it out", "Cancel")
+            )
+            if answer == "Cancel":
+                return None
+            if answer == "Leave it out":
+                session = replace(session, scene=session.scene.removing(layer.id))
+                continue
+            find = files.ask_file if answer == "Find file…" else files.ask_folder
+            if path := find(self._window, f"Find {layer.name}"):
+                session = session.relocated(layer.id, path)
+        return session

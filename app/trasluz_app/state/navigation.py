@@ -1,0 +1,106 @@
+"""Moving about in a pane: the crosshair, slices, frames, zoom and windows."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trasluz.display.camera import snapped
+from trasluz.display.frame import Frame
+from trasluz.metadata import Window, WindowPreset
+from trasluz.scene.content import Shown, Tableau
+from trasluz.scene.model import as_point
+from trasluz.scene.view import ZOOM_RANGE, Zoom
+from trasluz_app.state.workspace import Workspace
+
+MIP_STEP_DEGREES = 5
+
+
+def point_at(workspace: Workspace, world: ArrayLike, *, snap: bool = True) -> None:
+    tableau = workspace.tableau
+    if tableau.reference is not None:
+        point = snapped(world, tableau.reference.geometry, tableau.view) if snap else world
+        workspace.look(tableau.view.looking(tableau.group, crosshair=as_point(point)))
+
+
+def scroll(workspace: Workspace, frame: Frame, steps: int) -> None:
+    """Through the slices, as far as any layer reaches; a flat run goes through its frames."""
+    tableau = workspace.tableau
+    if frame.spec.mip:
+        workspace.look(mip_degrees=(tableau.view.mip_degrees + steps * MIP_STEP_DEGREES) % 360)
+    elif frame.reference.geometry.is_flat:
+        if (series := cine_layer(tableau)) is not None:
+            show_frame(workspace, series, series.layer.frame + steps)
+    elif tableau.members:
+        normal, slices = frame.camera.normal, frame.slices
+        here = float(tableau.crosshair @ normal)
+        reach = np.concatenate([shown.geometry.corners @ normal for shown in tableau.members])
+        ends = (np.array([reach.min(), reach.max()]) - slices.first) / slices.step
+        number = round((here - slices.first) / slices.step) + steps
+        number = min(max(number, int(np.ceil(ends[0] + 1e-3))), int(np.floor(ends[1] - 1e-3)))
+        there = slices.first + number * slices.step
+        point_at(workspace, tableau.crosshair + (there - here) * normal, snap=False)
+
+
+def cine_layer(tableau: Tableau) -> Shown | None:
+    """The series that the time slider moves: the selected layer, or else the top one."""
+    series = [shown for shown in tableau.members if shown.content.image.frames > 1]
+    chosen = [shown for shown in series if shown.id == tableau.view.selected]
+    return next(iter(chosen or series[::-1]), None)
+
+
+def show_frame(workspace: Workspace, series: Shown, frame: int) -> None:
+    """Other series of the same length on screen, such as its own results, go along."""
+    count, scene = series.content.image.frames, workspace.scene
+    for shown in workspace.tableau.members:
+        if shown.content.image.frames == count:
+            scene = scene.changing(shown.id, frame=min(max(frame, 0), count - 1))
+    workspace.amend(scene)
+
+
+def set_zoom(workspace: Workspace, key: str, zoom: Zoom) -> None:
+    view, group = workspace.view, workspace.tableau.group
+    workspace.look(view.looking(group, zooms=view.viewpoint(group).zooms | {key: zoom}))
+
+
+def panned(frame: Frame, dx: float, dy: float) -> Zoom:
+    """The frame's zoom after its image has been dragged by some pixels."""
+    camera, zoom = frame.camera, frame.zoom
+    wide, tall = camera.extent
+    return replace(zoom, x=zoom.x - dx * camera.pixel / wide, y=zoom.y - dy * camera.pixel / tall)
+
+
+def zoomed(frame: Frame, by: float, x: float, y: float) -> Zoom:
+    """The frame's zoom after magnifying about a pixel, which stays where it is."""
+    factor = min(max(frame.zoom.factor * by, ZOOM_RANGE[0]), ZOOM_RANGE[1])
+    share, camera = frame.zoom.factor / factor - 1, frame.camera
+    moved = panned(frame, share * (x - camera.width / 2), share * (y - camera.height / 2))
+    return replace(moved, factor=factor)
+
+
+def reset_view(workspace: Workspace) -> None:
+    view = workspace.view.looking(workspace.tableau.group, zooms={})
+    workspace.look(view, maximised=None, mip_degrees=0.0)
+
+
+def set_window(workspace: Workspace, shown: Shown, window: Window) -> None:
+    """A transfer curve that is in use stays, stretched over the new window."""
+    low, high = float(window[0]), float(window[1])
+    if np.isfinite([low, high]).all() and high - low > max(abs(low) * 1e-6, 1e-30):
+        curve = shown.layer.curve if shown.layer.window else shown.content.presets[0].name
+        workspace.edit_layer("Window", shown.id, window=(low, high), curve=curve)
+
+
+def use_preset(workspace: Workspace, shown: Shown, preset: WindowPreset) -> None:
+    window = (float(preset.low), float(preset.high))
+    workspace.edit("Window", workspace.scene.changing(shown.id, window=window, curve=preset.name))
+
+
+def dragged_window(shown: Shown, dx: float, dy: float) -> Window:
+    """Right widens and down darkens. A PET's lower bound stays where it is."""
+    low, high = shown.window
+    if shown.content.image.is_functional:
+        return low, low + (high - low) * 2 ** float(np.clip((dx + dy) / 150, -20, 20))
+    width = (high - low) * 2 ** float(np.clip(dx / 150, -20, 20))
+    level = (low + high) / 2 + dy / 250 * (high - low)
+    return level - width / 2, level + width / 2

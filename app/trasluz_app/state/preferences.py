@@ -1,0 +1,64 @@
+"""What Trasluz remembers between runs, and where."""
+
+import contextlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from trasluz.errors import WriteError
+from trasluz.outputs import atomic_file
+
+VERSION = 1
+RECENT = 10
+
+
+def home() -> Path:
+    """The user's own folder for settings and recovery files; TRASLUZ_HOME overrides it."""
+    folder = Path(os.environ.get("TRASLUZ_HOME") or platformdirs.user_data_path("trasluz", False))
+    with contextlib.suppress(OSError):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder
+
+
+class Preferences:
+    """A JSON file. Keys that this version does not know are kept; a damaged file starts afresh."""
+
+    def __init__(self) -> None:
+        self._file = home() / "settings.json"
+        self._values = self._read()
+
+    def get(self, key: str, default: Any) -> Any:
+        value = self._values.get(key)
+        return value if isinstance(value, type(default)) else default
+
+    def set(self, key: str, value: Any) -> None:
+        self._values = {"version": VERSION} | self._values | self._read() | {key: value}
+        # A read-only home costs only the memory of these.
+        with contextlib.suppress(WriteError), atomic_file(self._file, force=True) as draft:
+            draft.write_text(json.dumps(self._values, indent=1), encoding="ascii")
+
+    @property
+    def recent(self) -> list[dict[str, Any]]:
+        """Newest first. Each has a `path`, a `name` and the `options` of `load`."""
+        kinds = {"path": str, "name": str, "options": dict}
+        return [
+            entry
+            for entry in self.get("recent", [])
+            if isinstance(entry, dict)
+            and all(isinstance(entry.get(k), t) for k, t in kinds.items())
+        ]
+
+    def remember(self, path: Path, name: str, options: dict[str, Any]) -> None:
+        entry = {"path": str(path.absolute()), "name": name, "options": options}
+        older = [e for e in self.recent if (e["path"], e["options"]) != (entry["path"], options)]
+        self.set("recent", [entry, *older][:RECENT])
+
+    def _read(self) -> dict[str, Any]:
+        try:
+            values = json.loads(self._file.read_bytes())
+        except (OSError, ValueError):
+            return {}
+        return values if isinstance(values, dict) else {}

@@ -1,0 +1,170 @@
+"""The one place that says what is open. Widgets read `tableau`, and ask for changes here."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QObject, Signal
+
+from trasluz.scene.content import Content, Tableau
+from trasluz.scene.derivations import Task
+from trasluz.scene.model import Layer, Recipe, Scene
+from trasluz.scene.session import Session
+from trasluz.scene.sources import placed
+from trasluz.scene.view import View
+from trasluz_app.jobs import Jobs
+from trasluz_app.state.history import History
+from trasluz_app.state.producer import Producer
+
+
+class Workspace(QObject):
+    #: The scene, a layer's content or the selection changed.
+    changed = Signal()
+    #: Anything in `tableau` changed, the view included.
+    redrawn = Signal()
+    #: One sentence on something that could not be done.
+    refused = Signal(str)
+    #: One sentence on something that was done.
+    informed = Signal(str)
+
+    def __init__(self, jobs: Jobs, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.jobs = jobs
+        self.history = History()
+        self.tableau = Tableau()
+        #: A mouse button is down on a pane, so its edits are one step however long it takes.
+        self.dragging = False
+        #: For a result that has yet to give its first image: the scene before it, and with it.
+        self._untried: dict[str, tuple[Scene, Scene]] = {}
+        self._producer = Producer(jobs, self)
+        self._producer.advanced.connect(self._advance)
+        self._producer.halted.connect(self._halted)
+        jobs.failed.connect(self.refused)
+
+    @property
+    def scene(self) -> Scene:
+        return self.tableau.scene
+
+    @property
+    def view(self) -> View:
+        return self.tableau.view
+
+    @property
+    def session(self) -> Session:
+        return Session(self.scene, self.view)
+
+    def edit(
+        self, label: str, scene: Scene, *, merge: Hashable | None = None, select: str = ""
+    ) -> None:
+        """Make an edit that can be undone. Edits in a row with the same `merge` are one step."""
+        if scene != self.scene:
+            self.history.record(label, self.scene, merge, self.dragging)
+        self._publish(scene, replace(self.view, selected=select) if select else self.view)
+
+    def edit_layer(self, label: str, id: str, **changes: Any) -> None:
+        if self.scene.find(id) is not None:
+            continuous = not any(isinstance(value, bool) for value in changes.values())
+            merge = (id, *changes) if continuous else None
+            self.edit(label, self.scene.changing(id, **changes), merge=merge)
+
+    def amend(self, scene: Scene) -> None:
+        """Change the scene without an undo step: for what is only looking, such as the frame."""
+        self._publish(scene, self.view)
+
+    def look(self, view: View | None = None, **changes: Any) -> None:
+        view = replace(view or self.view, **changes)
+        if view.selected != self.view.selected:
+            self._publish(self.scene, view)
+        elif view != self.view:
+            self.tableau = replace(self.tableau, view=view)
+            self.redrawn.emit()
+
+    def add_source(self, recipe: Recipe, content: Content, memo: dict[str, Any]) -> Layer:
+        scene, layer = placed(self.tableau, recipe, content)
+        self._producer.seed(layer.id, Task(recipe.operation, (), recipe.settings, memo), content)
+        if self.view.layout == "gallery":
+            self.look(layout="planes")
+        self.edit(f"Open {layer.name}", scene, select=layer.id)
+        return layer
+
+    def add_result(self, label: str, layer: Layer, scene: Scene | None = None) -> None:
+        """Add a computed layer, to `scene` if it needs other changes too. If its first run fails
+        or is cancelled, the window goes back to what it had."""
+        after = (scene or self.scene).adding(layer)
+        self._untried[layer.id] = self.scene, after
+        self.edit(label, after, select=layer.id if layer.listed else "")
+
+    def remove(self, *ids: str) -> None:
+        self.edit("Close layer", self.scene.removing(*ids))
+
+    def undo(self) -> None:
+        self._publish(self.history.undo(self.scene), self.view)
+
+    def redo(self) -> None:
+        self._publish(self.history.redo(self.scene), self.view)
+
+    def retry(self) -> None:
+        """Run again whatever failed or was cancelled."""
+        self._producer.retry()
+        self._advance()
+
+    def error(self, id: str) -> str:
+        """Why a layer has no image, if that is because its recipe failed."""
+        return self._producer.error(id)
+
+    def start(self, session: Session) -> None:
+        """Replace everything, the undo history too."""
+        self.history = History()
+        self._untried.clear()
+        self._producer.clear()
+        self.tableau = Tableau()
+        self._publish(session.scene, session.view)
+
+    def _advance(self) -> None:
+        self._publish(self.scene, self.view)
+
+    def _halted(self, id: str, reason: str) -> None:
+        scene = self.scene
+        if id in self._untried:
+            before, after = self._untried.pop(id)
+            scene = before if scene == after else scene.removing(id)
+            self.history.retract(id)
+            self.history.drop_idle(scene)
+        self._publish(scene, self.view)
+        if reason:
+            self.refused.emit(reason)
+
+    def _publish(self, scene: Scene, view: View) -> None:
+        contents, lags = self._producer.sync(scene)
+        for id in [id for id in self._untried if id in contents or scene.find(id) is None]:
+            del self._untried[id]
+        before = self.tableau
+        self.tableau = _settled(Tableau(scene, view, contents, lags), before)
+        self.changed.emit()
+        self.redrawn.emit()
+
+
+def _settled(tableau: Tableau, before: Tableau) -> Tableau:
+    """With a selection that exists, and a crosshair that a change of layers has not stranded."""
+    scene, view = tableau.scene, tableau.view
+    groups = {layer.group for layer in scene.layers}
+    if scene.find(view.selected) is None:
+        listed = [layer for layer in scene.layers if layer.listed]
+        near = [layer for layer in listed if layer.group == before.group] or listed
+        view = replace(view, selected=near[-1].id if near else "")
+    if view.viewpoints.keys() - groups:
+        view = replace(view, viewpoints={g: v for g, v in view.viewpoints.items() if g in groups})
+    tableau = replace(tableau, view=view)
+    if tableau.group != before.group and before.group:
+        layout = (
+            "planes"
+            if view.layout == "gallery" and view.gallery == before.view.gallery
+            else view.layout
+        )
+        tableau = replace(tableau, view=replace(view, maximised=None, layout=layout))
+    if before.ready.keys() - tableau.ready.keys() and tableau.members:
+        point = np.asarray(tableau.crosshair)
+        if all(shown.geometry.voxel_at(point) is None for shown in tableau.members):
+            return replace(tableau, view=tableau.view.looking(tableau.group, crosshair=None))
+    return tableau

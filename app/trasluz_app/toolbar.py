@@ -1,0 +1,86 @@
+"""The toolbar's controls for the layout, the blend and the slab."""
+
+from typing import Any
+
+from PySide6.QtWidgets import QToolBar
+
+from trasluz.display.camera import PLANES
+from trasluz.display.coats import MODES
+from trasluz.display.layouts import LAYOUTS
+from trasluz.scene.view import MAX_SLAB_MM
+from trasluz_app.state.workspace import Workspace
+from trasluz_app.widgets.basics import Chooser
+from trasluz_app.widgets.numbers import NumberBox
+
+
+class ViewControls:
+    def __init__(self, bar: QToolBar, workspace: Workspace) -> None:
+        self._workspace, self._shown = workspace, None
+        look = workspace.look
+        self.layout = Chooser("Layout", "", LAYOUTS, lambda v: look(layout=v, maximised=None))
+        self.layout.setPlaceholderText("Gallery")
+        planes = {plane: plane.capitalize() for plane in PLANES}
+        self.plane = Chooser(
+            "Plane", "The plane of the layouts that show one", planes, lambda v: look(plane=v)
+        )
+        self.mode = Chooser(
+            "Blend",
+            "How the top layer is combined with those below",
+            MODES,
+            lambda v: self._blend(mode=v),
+        )
+        self.tile = NumberBox(
+            "Size of the pattern",
+            lambda v: self._blend(tile=v),
+            4,
+            512,
+            step=8,
+            unit="px",
+            whole=True,
+        )
+        self.slab = NumberBox(
+            "Slab thickness", lambda v: look(slab_mm=v), 0, MAX_SLAB_MM, step=5, unit="mm"
+        )
+        self.slab.setSpecialValueText("No slab")
+        kinds = {"max": "MIP", "mean": "Mean", "min": "MinIP"}
+        self.slab_mode = Chooser("Slab projection", "", kinds, lambda v: look(slab_mode=v))
+        for chooser, letters in ((self.layout, 12), (self.mode, 13), (self.slab_mode, 4)):
+            chooser.setMinimumContentsLength(letters)
+        self._slots = {}
+        for group in (
+            (self.layout, self.plane),
+            (self.mode, self.tile),
+            (self.slab, self.slab_mode),
+        ):
+            bar.addSeparator()
+            self._slots |= {widget: bar.addWidget(widget) for widget in group}
+        workspace.redrawn.connect(self._refresh)
+        self._refresh()
+
+    def _blend(self, **changes: Any) -> None:
+        scene = self._workspace.scene.blending(self._workspace.tableau.group, **changes)
+        self._workspace.edit("Blend", scene, merge="tile" if "tile" in changes else None)
+
+    def _refresh(self) -> None:
+        tableau = self._workspace.tableau
+        view, blend, count = tableau.view, tableau.scene.blend(tableau.group), len(tableau.members)
+        volume = tableau.reference is not None and not tableau.reference.geometry.is_flat
+        shown: Any = (view.layout, view.plane, view.slab_mm, view.slab_mode, blend, count, volume)
+        if shown == self._shown:
+            return
+        self._shown = shown
+        flat_layouts = {"planes": "One image", "side-by-side": LAYOUTS["side-by-side"]}
+        self.layout.offer(LAYOUTS if volume or not count else flat_layouts)
+        known = volume or view.layout in ("side-by-side", "gallery")
+        self.layout.show_value(view.layout if known else "planes")
+        self.plane.show_value(view.plane)
+        self.mode.show_value(blend.mode)
+        self.tile.show_value(blend.tile)
+        self.slab.show_value(view.slab_mm)
+        self.slab_mode.show_value(view.slab_mode)
+        self._slots[self.layout].setEnabled(count > 0)
+        self._slots[self.mode].setEnabled(count > 1)
+        self._slots[self.slab].setEnabled(volume)
+        self._slots[self.plane].setVisible(volume and view.layout not in ("planes", "rows"))
+        self._slots[self.tile].setVisible(blend.mode in ("checkerboard", "interleave"))
+        self._slots[self.slab_mode].setVisible(volume and view.slab_mm > 0)

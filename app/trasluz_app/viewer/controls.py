@@ -1,0 +1,57 @@
+"""What all panes share: the current tool, the mouse position, and marks that panels add."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtGui import QImage
+
+from trasluz.display.frame import Frame
+from trasluz.display.marks import Mark
+from trasluz_app.state.measurements import Measurements
+from trasluz_app.state.projections import Projections
+from trasluz_app.state.workspace import Workspace
+from trasluz_app.viewer import measuring, tools
+from trasluz_app.viewer.tools import Drag, Hit, Tool
+
+
+class Controls(QObject):
+    tool_changed = Signal()
+    #: The `Hit` under the mouse, or None when it leaves the panes.
+    hovered = Signal(object)
+    #: What `extra_marks` gives has changed.
+    marks_changed = Signal()
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.workspace = workspace
+        self.measurements = Measurements(workspace)
+        self.projections = Projections(workspace)
+        self.viewing_tools = tools.viewing_tools(workspace)
+        self.measuring_tools = measuring.measuring_tools(self.measurements)
+        self.tool = self.viewing_tools[0]
+        #: The panel on show sets this.
+        self.extra_marks: Callable[[Frame], list[Mark]] = lambda frame: []
+        #: The panes as they are on screen. Their grid sets this.
+        self.picture: Callable[[], QImage] = QImage
+
+    def use(self, tool: Tool | str) -> None:
+        """Take up a tool of the toolbar, by name, or a panel's own."""
+        if isinstance(tool, str):
+            tool = next(t for t in (*self.viewing_tools, *self.measuring_tools) if t.name == tool)
+        if tool is not self.tool:
+            self.tool = tool
+            self.tool_changed.emit()
+
+    def press(self, button: Qt.MouseButton, hit: Hit) -> Drag | None:
+        workspace = self.workspace
+        if button == Qt.MouseButton.RightButton:
+            return tools.window(workspace, hit)
+        if button == Qt.MouseButton.MiddleButton:
+            return tools.pan(workspace, hit)
+        if button != Qt.MouseButton.LeftButton:
+            return None
+        if hit.frame.spec.mip:
+            own = self.tool.name in ("window", "pan", "zoom")
+            return self.tool.press(hit) if own else tools.turn_or_jump(workspace, hit)
+        held = measuring.reshape(self.measurements, hit) if self.tool.reshapes else None
+        return held or tools.swipe(workspace, hit) or self.tool.press(hit)

@@ -1,0 +1,62 @@
+"""The panes of the current layout."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QGridLayout, QWidget
+
+from trasluz.display.layouts import panes_for
+from trasluz_app.viewer.controls import Controls
+from trasluz_app.viewer.pane import Pane
+
+
+class PaneGrid(QWidget):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__()
+        self._controls, self._workspace = controls, controls.workspace
+        self.panes: list[Pane] = []
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setSpacing(2)
+        self._workspace.redrawn.connect(self._arrange)
+        controls.picture = lambda: self.grab().toImage()
+        controls.tool_changed.connect(self._retool)
+        controls.marks_changed.connect(self._repaint)
+        controls.measurements.changed.connect(self._repaint)
+
+    def pane(self, plane: str) -> Pane:
+        """The first pane of a plane, or "mip"."""
+        return next(p for p in self.panes if ("mip" if p.spec.mip else p.spec.plane) == plane)
+
+    def _arrange(self) -> None:
+        specs = panes_for(self._workspace.tableau)
+        if specs != [pane.spec for pane in self.panes]:
+            old, self.panes = self.panes, [Pane(self._controls, spec) for spec in specs]
+            focused = any(pane.hasFocus() for pane in old)
+            for at, pane in enumerate(self.panes):
+                pane.double_clicked.connect(partial(self._maximise, at))
+                self._grid.addWidget(pane, pane.spec.row, pane.spec.column)
+            if self.panes and (focused or not old):
+                self.panes[0].setFocus()
+            for pane in old:
+                pane.end_drag()
+                self._grid.removeWidget(pane)
+                pane.hide()
+                pane.deleteLater()
+            self._retool()
+        alone = self._workspace.view.maximised
+        for at, pane in enumerate(self.panes):
+            pane.setVisible(alone in (None, at) or alone not in range(len(self.panes)))
+        self._repaint()
+
+    def _maximise(self, at: int) -> None:
+        self._workspace.look(maximised=at if self._workspace.view.maximised is None else None)
+
+    def _retool(self) -> None:
+        for pane in self.panes:
+            pane.end_drag()
+            pane.setCursor(self._controls.tool.cursor)
+        self._repaint()
+
+    def _repaint(self) -> None:
+        for pane in self.panes:
+            pane.update()

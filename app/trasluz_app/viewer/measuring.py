@@ -1,0 +1,155 @@
+"""The tools that draw measurements, and dragging a measurement's handles."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from trasluz.display.outlines import grips_of, markings_in, reshaped
+from trasluz.measurement import (
+    Angle,
+    Ellipse,
+    Freehand,
+    Profile,
+    Region,
+    Ruler,
+    Sphere,
+    Threshold,
+    from_json,
+    to_json,
+)
+from trasluz.measurement.regions import MOST_POINTS
+from trasluz.scene.measuring import MASK
+from trasluz.scene.model import Marking, as_point
+from trasluz_app.state.measurements import Measurements
+from trasluz_app.viewer.tools import REACH, Drag, Hit, Tool
+
+#: A threshold region starts at this percentage of the maximum, as is usual for FDG.
+FIRST_THRESHOLD = 40.0
+
+Shape = Callable[[Hit, Hit], Region | None]
+
+
+def measuring_tools(measurements: Measurements) -> list[Tool]:
+    def tool(name: str, tip: str, icon: str, key: str, shape: Callable[[], Shape]) -> Tool:
+        def press(start: Hit) -> Drag | None:
+            return _draw(measurements, name, start, shape())
+
+        return Tool(name.lower(), name, tip, press, icon, key, reshapes=True)
+
+    return [
+        tool("Ruler", "Drag to measure a distance", "ruler", "D", lambda: _ruler),
+        tool("Angle", "Drag the first arm, then click the end of the second", "angle-acute", "A", lambda: _arm),
+        tool("Ellipse", "Drag across an ellipse; Shift makes a circle", "ellipse-outline", "E", lambda: _ellipse),
+        tool("Freehand", "Draw round a region", "lasso", "F", _freehand),
+        tool("Sphere", "Drag from the centre of a sphere", "sphere", "S", lambda: _sphere),
+        tool("Threshold", "Drag a sphere round a lesion to outline what is above a level", "fire", "T", lambda: _threshold),
+        tool("Profile", "Drag a line to plot the values along it", "chart-bell-curve", "L", lambda: _profile),
+    ]  # fmt: skip
+
+
+def reshape(measurements: Measurements, start: Hit) -> Drag | None:
+    """Take hold of a measurement's handle, if one is under the mouse."""
+    frame = start.frame
+    for marking in reversed(markings_in(frame)):
+        if marking.shape == MASK:
+            continue
+        region = from_json(marking.shape)
+        for grip, point in grips_of(frame, region).items():
+            if math.dist(frame.camera.to_pixel(point), (start.x, start.y)) <= REACH:
+                measurements.choose(marking.id)
+                return Drag(_reshaping(measurements, marking, region, grip, start))
+    return None
+
+
+def free_name(measurements: Measurements, kind: str) -> str:
+    taken = {marking.name for marking in measurements.markings}
+    return next(name for n in itertools.count(1) if (name := f"{kind} {n}") not in taken)
+
+
+def _reshaping(
+    measurements: Measurements, marking: Marking, region: Region, grip: str, start: Hit
+) -> Callable[[Hit], None]:
+    def move(hit: Hit) -> None:
+        shape = to_json(reshaped(region, grip, start.world, hit.world))
+        measurements.put(replace(marking, shape=shape), f"Change {marking.name}")
+
+    return move
+
+
+def _draw(measurements: Measurements, kind: str, start: Hit, shape: Shape) -> Drag | None:
+    frame = start.frame
+    grey = [
+        coat.shown for coat in frame.coats if not (coat.shown.image.colour or coat.shown.layer.mask)
+    ]
+    if not frame.at_home or (kind == "Threshold" and not grey):
+        return None
+    marking = Marking(free_name(measurements, kind), {}, group=frame.tableau.group)
+    if kind == "Threshold":
+        hot = [shown for shown in frame.tableau.members if shown.image.is_functional]
+        sources = [shown for shown in grey if not shown.layer.recipe.inputs]
+        marking = replace(marking, layer=(hot or sources or grey)[-1].id)
+    drawn: list[Region] = []
+
+    def put(region: Region | None) -> None:
+        if region is not None:
+            drawn[:] = [region]
+            measurements.put(replace(marking, shape=to_json(region)), f"Draw {marking.name}")
+
+    def move(hit: Hit) -> None:
+        if drawn or not hit.near(start):
+            put(shape(start, hit))
+
+    def release(hit: Hit) -> Drag | None:
+        arm = drawn[0] if drawn else None
+        if isinstance(arm, Angle):
+            return Drag(lambda hit: put(replace(arm, end=as_point(hit.world))))
+        return None
+
+    return Drag(move, release)
+
+
+def _ruler(start: Hit, hit: Hit) -> Region:
+    return Ruler(as_point(start.world), as_point(hit.world))
+
+
+def _profile(start: Hit, hit: Hit) -> Region:
+    return Profile(as_point(start.world), as_point(hit.world))
+
+
+def _arm(start: Hit, hit: Hit) -> Region:
+    return Angle(as_point(start.world), as_point(hit.world), as_point(hit.world))
+
+
+def _ellipse(start: Hit, hit: Hit) -> Region | None:
+    camera = start.frame.camera
+    half = np.array([hit.x - start.x, hit.y - start.y]) / 2
+    if hit.shift:
+        half = np.copysign(np.abs(half).max(), half)
+    if not half.all():
+        return None
+    centre = camera.to_world(start.x + half[0], start.y + half[1])
+    wide, tall = np.abs(half) * camera.pixel
+    return Ellipse(as_point(centre), as_point(wide * camera.right), as_point(tall * camera.down))
+
+
+def _freehand() -> Shape:
+    path: list[Hit] = []
+
+    def shape(start: Hit, hit: Hit) -> Region | None:
+        if not hit.near(path[-1] if path else start) and len(path) < MOST_POINTS - 1:
+            path.append(hit)
+        return Freehand(tuple(as_point(h.world) for h in (start, *path))) if len(path) > 1 else None
+
+    return shape
+
+
+def _sphere(start: Hit, hit: Hit) -> Region:
+    return Sphere(as_point(start.world), math.dist(start.world, hit.world))
+
+
+def _threshold(start: Hit, hit: Hit) -> Region:
+    radius = math.dist(start.world, hit.world)
+    return Threshold(as_point(start.world), radius, FIRST_THRESHOLD, percent=True)

@@ -1,0 +1,85 @@
+"""Painting pixels and marks with Qt."""
+
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QFont, QFontMetricsF, QImage, QPainter, QPen, QPixmap
+
+from trasluz.display.colour_maps import Pixels
+from trasluz.display.marks import Bar, Handle, Line, Mark, Text
+
+_SHADE = QColor(0, 0, 0, 150)
+_SHARES = {"l": 0.0, "t": 0.0, "m": 0.5, "r": 1.0, "b": 1.0}
+
+
+def as_qimage(pixels: Pixels) -> QImage:
+    """A view of contiguous pixels; keep them alive for as long as it is used."""
+    height, width = pixels.shape
+    return QImage(pixels.data, width, height, 4 * width, QImage.Format.Format_RGBX8888)
+
+
+def strip(table: Pixels, width: int, height: int) -> QPixmap:
+    """A colour map from left to right."""
+    return QPixmap.fromImage(
+        as_qimage(np.ascontiguousarray(table[np.newaxis])).scaled(width, height)
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _colour(css: str) -> QColor:
+    """CSS puts the alpha last, and Qt first."""
+    return QColor("#" + css[7:] + css[1:7])
+
+
+@functools.cache
+def _font(size: int, bold: bool) -> tuple[QFont, QFontMetricsF]:
+    font = QFont()
+    font.setPixelSize(size)
+    font.setBold(bold)
+    return font, QFontMetricsF(font)
+
+
+def paint_marks(painter: QPainter, marks: Iterable[Mark]) -> None:
+    for mark in marks:
+        if isinstance(mark, Text):
+            _text(painter, mark)
+        elif isinstance(mark, Line):
+            _line(painter, mark)
+        elif isinstance(mark, Handle):
+            painter.fillRect(QRectF(mark.x - 3.5, mark.y - 3.5, 7, 7), Qt.GlobalColor.black)
+            painter.fillRect(QRectF(mark.x - 2.5, mark.y - 2.5, 5, 5), _colour(mark.colour))
+        else:
+            _bar(painter, mark)
+
+
+def _text(painter: QPainter, mark: Text) -> None:
+    font, metrics = _font(mark.size, mark.bold)
+    width, height = metrics.horizontalAdvance(mark.text), metrics.height()
+    left = round(mark.x - width * _SHARES[mark.anchor[0]])
+    top = round(mark.y - height * _SHARES[mark.anchor[1]])
+    painter.fillRect(QRectF(left - 2, top, width + 4, height), _colour(mark.shade))
+    painter.setFont(font)
+    painter.setPen(_colour(mark.colour))
+    painter.drawText(QPointF(left, top + metrics.ascent()), mark.text)
+
+
+def _line(painter: QPainter, mark: Line) -> None:
+    # Far-off points of a zoomed outline are slow to stroke, and no use.
+    points = [QPointF(min(max(x, -3e4), 3e4), min(max(y, -3e4), 3e4)) for x, y in mark.points]
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing, mark.width != 1)
+    if mark.outlined:
+        painter.setPen(QPen(_SHADE, mark.width + 1.6))
+        painter.drawPolyline(points)
+    painter.setPen(QPen(_colour(mark.colour), mark.width))
+    painter.drawPolyline(points)
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+
+
+def _bar(painter: QPainter, mark: Bar) -> None:
+    area = QRectF(mark.x, mark.y, mark.width, mark.height)
+    column = np.ascontiguousarray(mark.table[::-1, np.newaxis])
+    painter.drawImage(area, as_qimage(column))
+    painter.setPen(QColor("#808080"))
+    painter.drawRect(area)

@@ -1,0 +1,244 @@
+"""One pane: it paints the workspace's tableau, and hands the mouse to the tools."""
+
+from dataclasses import replace
+from typing import Any
+
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import (
+    QColor,
+    QEnterEvent,
+    QFocusEvent,
+    QKeyEvent,
+    QMouseEvent,
+    QPainter,
+    QPaintEvent,
+    QResizeEvent,
+    QWheelEvent,
+)
+from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QLineEdit, QWidget
+
+from trasluz.display.annotate import annotations
+from trasluz.display.frame import Frame, frame_for, mip_frame
+from trasluz.display.layouts import PaneSpec
+from trasluz.display.marks import DIM, Mark, Text
+from trasluz.display.outlines import marking_marks
+from trasluz_app.state import navigation
+from trasluz_app.viewer.controls import Controls
+from trasluz_app.viewer.painting import as_qimage, paint_marks
+from trasluz_app.viewer.tools import Drag, Hit
+from trasluz_app.widgets.basics import icon, icon_button
+
+LENS_PIXELS, LENS_POWER = 220, 3
+_WHEEL_NOTCH = 120
+_KEY_STEPS = {
+    Qt.Key.Key_Up: 1,
+    Qt.Key.Key_Right: 1,
+    Qt.Key.Key_Down: -1,
+    Qt.Key.Key_Left: -1,
+    Qt.Key.Key_PageUp: 10,
+    Qt.Key.Key_PageDown: -10,
+}
+
+
+class Pane(QWidget):
+    double_clicked = Signal()
+
+    def __init__(self, controls: Controls, spec: PaneSpec) -> None:
+        super().__init__()
+        self._controls, self._workspace = controls, controls.workspace
+        self.spec = spec
+        self._compositors: dict[str, Any] = {}
+        self._drag: tuple[Frame, Drag, Qt.MouseButton | None] | None = None
+        self._mouse: QPointF | None = None
+        self._wheel = 0
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setMouseTracking(True)
+        self.setMinimumSize(60, 60)
+        self.setAccessibleName("MIP" if spec.mip else spec.title or f"{spec.plane} pane")
+        self.spin_button = None
+        if spec.mip:
+            self.spin_button = icon_button("play", "Rotate the MIP", self._toggle_spin)
+            self.spin_button.setParent(self)
+            self.spin_button.setProperty("role", "floating")
+            self.spin_button.resize(24, 24)
+            self._shown_spinning = False
+            controls.projections.changed.connect(self._projected)
+
+    def frame(self) -> Frame | None:
+        tableau, size = self._workspace.tableau, (self.width(), self.height())
+        if not self.spec.mip:
+            return frame_for(tableau, self.spec, size)
+        projected = self._controls.projections.content
+        return None if projected is None else mip_frame(tableau, self.spec, size, projected)
+
+    def marks(self, frame: Frame) -> list[Mark]:
+        measurements = self._controls.measurements
+        chosen = measurements.chosen
+        drawn = marking_marks(frame, measurements.results, chosen.id if chosen else "")
+        extra = [] if self.spec.mip else self._controls.extra_marks(frame)
+        if not frame.coats and self.spec.layers:
+            reasons = [self._workspace.error(id) for id in self.spec.layers]
+            waiting = any(frame.tableau.lags.get(id) == "updating" for id in self.spec.layers)
+            text = "Working…" if waiting and not any(reasons) else "No image"
+            extra.append(Text(self.width() / 2, self.height() / 2, text, "mm", DIM))
+        return [*drawn, *extra, *annotations(frame)]
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        frame = self.frame()
+        with QPainter(self) as painter:
+            if frame is None:
+                painter.fillRect(self.rect(), Qt.GlobalColor.black)
+                return
+            self._paint_pixels(painter, "pane", frame, QRectF(self.rect()))
+            paint_marks(painter, self.marks(frame))
+            if self._controls.tool.name == "magnifier" and self._mouse is not None:
+                self._paint_lens(painter, frame, self._mouse)
+            if self.hasFocus():
+                painter.setPen(QColor("#3d6d8c"))
+                painter.drawRect(self.rect().adjusted(0, 0, -1, -1))
+
+    def _paint_pixels(self, painter: QPainter, which: str, frame: Frame, area: QRectF) -> None:
+        if not frame.coats:
+            painter.fillRect(area, Qt.GlobalColor.black)
+            return
+        if which not in self._compositors:
+            # The job that made the first content has imported this, so start-up need not.
+            from trasluz.display.compose import Compositor
+
+            self._compositors[which] = Compositor()
+        ratio = self.devicePixelRatioF()
+        style = replace(frame.style, tile=round(frame.style.tile * ratio))
+        camera = frame.camera.finer(ratio)
+        pixels = self._compositors[which].paint(frame.coats, camera, frame.cut, style)
+        painter.drawImage(area, as_qimage(pixels))
+
+    def _paint_lens(self, painter: QPainter, frame: Frame, at: QPointF) -> None:
+        camera, side = frame.camera, LENS_PIXELS
+        centre = camera.to_world(at.x(), at.y())
+        lens = replace(
+            camera, centre=centre, pixel=camera.pixel / LENS_POWER, width=side, height=side
+        )
+        divider = 0.5 + (frame.style.swipe * camera.width - at.x()) * LENS_POWER / side
+        area = QRectF(round(at.x()) - side // 2, round(at.y()) - side // 2, side, side)
+        magnified = replace(frame, camera=lens, style=replace(frame.style, swipe=divider))
+        self._paint_pixels(painter, "lens", magnified, area)
+        painter.setPen(QColor("#d8dde3"))
+        painter.drawRect(area)
+
+    def _hit(self, frame: Frame, event: QMouseEvent | QWheelEvent) -> Hit:
+        return Hit(frame, event.position().x(), event.position().y(), event.modifiers())
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if self._drag is not None:
+            if self._drag[2] is None:
+                self._drag[1].move(self._hit(self._drag[0], event))
+                self.end_drag()
+            return
+        frame = self.frame()
+        if frame is not None:
+            self._workspace.history.seal()
+            drag = self._controls.press(event.button(), self._hit(frame, event))
+            self._drag = None if drag is None else (frame, drag, event.button())
+            self._workspace.dragging = drag is not None
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        self._mouse = event.position()
+        if self._drag is not None and self._drag[0].tableau.group != self._workspace.tableau.group:
+            self.end_drag()
+        if self._drag is not None:
+            self._drag[1].move(self._hit(self._drag[0], event))
+        self._hover(event)
+        if self._controls.tool.name == "magnifier":
+            self.update()
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        if self._drag is not None and self._drag[2] == event.button():
+            frame, drag, _ = self._drag
+            follow = drag.release(self._hit(frame, event))
+            if isinstance(follow, Drag):
+                self._drag = frame, follow, None
+            else:
+                self.end_drag()
+
+    def end_drag(self) -> None:
+        if self._drag is not None:
+            self._drag, self._workspace.dragging = None, False
+            self._workspace.history.seal()
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        if event.button() == Qt.MouseButton.LeftButton:
+            self.double_clicked.emit()
+        else:
+            self.mousePressEvent(event)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        frame, turn = self.frame(), event.angleDelta().y()
+        if frame is None:
+            return
+        if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+            at = event.position()
+            zoom = navigation.zoomed(frame, 1.2 ** (turn / _WHEEL_NOTCH), at.x(), at.y())
+            navigation.set_zoom(self._workspace, frame.zoom_key, zoom)
+            return
+        # A touchpad sends fractions of a notch.
+        self._wheel += turn
+        steps = int(self._wheel / _WHEEL_NOTCH)
+        self._wheel -= steps * _WHEEL_NOTCH
+        if steps:
+            navigation.scroll(self._workspace, frame, steps)
+            self._hover(event)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        frame, key = self.frame(), Qt.Key(event.key())
+        if frame is not None and key in _KEY_STEPS:
+            navigation.scroll(self._workspace, frame, _KEY_STEPS[key])
+            self._controls.hovered.emit(None)
+        elif frame is not None and key in (Qt.Key.Key_Plus, Qt.Key.Key_Equal, Qt.Key.Key_Minus):
+            by = 0.8 if key == Qt.Key.Key_Minus else 1.25
+            zoom = navigation.zoomed(frame, by, self.width() / 2, self.height() / 2)
+            navigation.set_zoom(self._workspace, frame.zoom_key, zoom)
+        elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.double_clicked.emit()
+        elif key == Qt.Key.Key_Space:
+            self._workspace.look(peeking=True)
+        elif key in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
+            self._controls.measurements.remove_chosen()
+        else:
+            super().keyPressEvent(event)
+
+    def keyReleaseEvent(self, event: QKeyEvent) -> None:
+        if event.key() == Qt.Key.Key_Space and not event.isAutoRepeat():
+            self._workspace.look(peeking=False)
+
+    def focusOutEvent(self, event: QFocusEvent) -> None:
+        # The key's release would go elsewhere, and the top layer would stay hidden.
+        self._workspace.look(peeking=False)
+        self.update()
+
+    def enterEvent(self, event: QEnterEvent) -> None:
+        if not isinstance(QApplication.focusWidget(), QLineEdit | QAbstractSpinBox):
+            self.setFocus()
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self._mouse = None
+        self._controls.hovered.emit(None)
+        self.update()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        if self.spin_button is not None:
+            self.spin_button.move(self.width() - 30, 24)
+
+    def _hover(self, event: QMouseEvent | QWheelEvent) -> None:
+        frame = None if self.spec.mip else self.frame()
+        self._controls.hovered.emit(None if frame is None else self._hit(frame, event))
+
+    def _toggle_spin(self) -> None:
+        self._controls.projections.spin(not self._controls.projections.spinning)
+
+    def _projected(self) -> None:
+        spinning = self._controls.projections.spinning
+        if self.spin_button is not None and spinning != self._shown_spinning:
+            self._shown_spinning = spinning
+            self.spin_button.setIcon(icon("pause" if spinning else "play"))
+        self.update()

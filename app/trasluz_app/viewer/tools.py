@@ -1,0 +1,168 @@
+"""What a drag does. A tool turns a press into a `Drag`; the pane only passes events on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from PySide6.QtCore import Qt
+
+from trasluz.display.frame import Frame
+from trasluz.geometry import Floats
+from trasluz.scene.content import Shown
+from trasluz_app.state import navigation
+from trasluz_app.state.workspace import Workspace
+
+#: How near, in pixels, a press must be to take hold of something.
+REACH = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Hit:
+    """Where the mouse is. During a drag `frame` stays the one in which the drag began."""
+
+    frame: Frame
+    x: float
+    y: float
+    modifiers: Qt.KeyboardModifier = Qt.KeyboardModifier.NoModifier
+
+    @property
+    def world(self) -> Floats:
+        return self.frame.camera.to_world(self.x, self.y)
+
+    @property
+    def shift(self) -> bool:
+        return bool(self.modifiers & Qt.KeyboardModifier.ShiftModifier)
+
+    def near(self, other: "Hit") -> bool:
+        return abs(self.x - other.x) + abs(self.y - other.y) < 4
+
+
+@dataclass(frozen=True)
+class Drag:
+    move: Callable[[Hit], object]
+    #: It may return another drag, which then follows the mouse until the next click.
+    release: Callable[[Hit], object] = lambda hit: None
+
+
+@dataclass(frozen=True)
+class Tool:
+    name: str
+    label: str
+    tip: str
+    press: Callable[[Hit], Drag | None]
+    icon: str = ""
+    shortcut: str = ""
+    cursor: Qt.CursorShape = Qt.CursorShape.CrossCursor
+    #: The handles of measurements can be dragged while it is the tool.
+    reshapes: bool = False
+
+
+def viewing_tools(workspace: Workspace) -> list[Tool]:
+    return [
+        Tool(
+            "crosshair", "Crosshair", "Move the crosshair", lambda hit: point(workspace, hit),
+            "crosshairs", "C", Qt.CursorShape.ArrowCursor, reshapes=True,
+        ),
+        Tool(
+            "window", "Window", "Drag across for width, up and down for level (also right drag)",
+            lambda hit: window(workspace, hit), "contrast-circle", "W", Qt.CursorShape.SizeAllCursor,
+        ),
+        Tool(
+            "pan", "Pan", "Drag the image (also middle drag)", lambda hit: pan(workspace, hit),
+            "hand-back-right-outline", "P", Qt.CursorShape.OpenHandCursor,
+        ),
+        Tool(
+            "zoom", "Zoom", "Drag up to zoom in (also Ctrl+wheel)", lambda hit: zoom(workspace, hit),
+            "magnify-plus-outline", "Z", Qt.CursorShape.SizeVerCursor,
+        ),
+        Tool("magnifier", "Magnifier", "A lens that follows the mouse", lambda hit: None, "magnify-scan", "G"),
+    ]  # fmt: skip
+
+
+def point(workspace: Workspace, start: Hit) -> Drag | None:
+    if not start.frame.at_home:
+        return None
+
+    def move(hit: Hit) -> None:
+        # A lightbox would scroll under the mouse if the crosshair changed slice.
+        camera = hit.frame.camera
+        depth = camera.depth(workspace.tableau.crosshair) if hit.frame.spec.offset else 0
+        navigation.point_at(workspace, hit.world + depth * camera.normal)
+
+    move(start)
+    return Drag(move, lambda hit: navigation.point_at(workspace, hit.world))
+
+
+def window(workspace: Workspace, start: Hit) -> Drag | None:
+    shown = _to_window(start.frame)
+    if shown is None:
+        return None
+
+    def move(hit: Hit) -> None:
+        dragged = navigation.dragged_window(shown, hit.x - start.x, hit.y - start.y)
+        navigation.set_window(workspace, shown, dragged)
+
+    return Drag(move)
+
+
+def pan(workspace: Workspace, start: Hit) -> Drag:
+    def move(hit: Hit) -> None:
+        moved = navigation.panned(start.frame, hit.x - start.x, hit.y - start.y)
+        navigation.set_zoom(workspace, start.frame.zoom_key, moved)
+
+    return Drag(move)
+
+
+def zoom(workspace: Workspace, start: Hit) -> Drag:
+    def move(hit: Hit) -> None:
+        by = 2 ** min(max((start.y - hit.y) / 120, -10), 10)
+        navigation.set_zoom(
+            workspace, start.frame.zoom_key, navigation.zoomed(start.frame, by, start.x, start.y)
+        )
+
+    return Drag(move)
+
+
+def swipe(workspace: Workspace, start: Hit) -> Drag | None:
+    """The divider can be dragged whatever the tool."""
+    frame = start.frame
+    width = frame.camera.width
+    if (
+        all(coat.way != "swipe" for coat in frame.coats)
+        or abs(start.x - frame.style.swipe * width) > REACH
+    ):
+        return None
+
+    def move(hit: Hit) -> None:
+        share = min(max(hit.x / width, 0.0), 1.0)
+        scene = workspace.scene.blending(frame.reference.layer.group, swipe=share)
+        workspace.edit("Swipe", scene, merge="swipe")
+
+    return Drag(move)
+
+
+def turn_or_jump(workspace: Workspace, start: Hit) -> Drag:
+    """In the MIP, a drag turns it and a click goes to the hot spot under the mouse."""
+    degrees, turned = workspace.view.mip_degrees, False
+
+    def move(hit: Hit) -> None:
+        nonlocal turned
+        if turned or not hit.near(start):
+            turned = True
+            workspace.look(mip_degrees=(degrees + (hit.x - start.x) / 2) % 360)
+
+    def release(hit: Hit) -> None:
+        frame = start.frame
+        spot = frame.reference.content.report.hot_spot(start.world, REACH * frame.camera.pixel)
+        if not turned and spot is not None:
+            navigation.point_at(workspace, spot)
+
+    return Drag(move, release)
+
+
+def _to_window(frame: Frame) -> Shown | None:
+    """The selected layer if the pane shows it, and otherwise the pane's top one."""
+    drawn = [coat.shown for coat in frame.coats if not coat.shown.layer.mask]
+    if frame.spec.mip:
+        return next((shown for shown in drawn if shown.image.is_functional), None)
+    chosen = [shown for shown in drawn if shown.id == frame.tableau.view.selected]
+    return next(iter(chosen or drawn[::-1]), None)

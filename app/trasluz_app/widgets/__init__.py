@@ -1,0 +1,1 @@
+"""Small widgets that docks, panels and dialogs share."""

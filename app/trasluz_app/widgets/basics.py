@@ -1,0 +1,168 @@
+"""Labels, buttons and boxes as the whole window uses them. Text from files always stays text."""
+
+import contextlib
+import html
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
+
+from PySide6.QtCore import QObject, Qt
+from PySide6.QtGui import QIcon, QPainter, QPaintEvent
+from PySide6.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QSizePolicy,
+    QToolButton,
+    QWidget,
+)
+
+W = TypeVar("W", bound=QWidget)
+
+
+def icon(name: str) -> QIcon:
+    """One of the Material Design icons."""
+    import qtawesome
+
+    return qtawesome.icon(f"mdi6.{name}", color="#cfd6dd", color_disabled="#59616b")
+
+
+def plain_tip(text: str) -> str:
+    """A tooltip that wraps, and shows markup in `text` as it is."""
+    return f'<p style="white-space: pre-wrap">{html.escape(text)}</p>' if text else ""
+
+
+def described(widget: W, name: str, tip: str = "") -> W:
+    widget.setAccessibleName(name)
+    widget.setToolTip(plain_tip(tip or name))
+    return widget
+
+
+def label(text: str = "", role: str = "") -> QLabel:
+    """A wrapping label. The style sheet knows the roles "hint", "warning" and "heading"."""
+    widget = QLabel(text)
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setWordWrap(True)
+    widget.setProperty("role", role)
+    return widget
+
+
+def say(widget: QLabel, text: str) -> None:
+    """Set a label's text, and hide it while there is none."""
+    widget.setText(text)
+    widget.setVisible(bool(text))
+
+
+def button(
+    text: str, tip: str, action: Callable[[], object], *, primary: bool = False
+) -> QPushButton:
+    widget = described(QPushButton(text), text.replace("&", ""), tip)
+    widget.setProperty("role", "primary" if primary else "")
+    widget.setAutoDefault(False)
+    widget.clicked.connect(lambda: action())
+    return widget
+
+
+def icon_button(icon_name: str, name: str, action: Callable[[], object]) -> QToolButton:
+    widget = described(QToolButton(), name)
+    widget.setIcon(icon(icon_name))
+    widget.clicked.connect(lambda: action())
+    return widget
+
+
+def row(*widgets: QWidget | None) -> QWidget:
+    """Widgets side by side; None is a stretch."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addStretch(1) if widget is None else layout.addWidget(widget)
+    return holder
+
+
+def form(parent: QWidget | None = None) -> QFormLayout:
+    layout = QFormLayout(parent)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setHorizontalSpacing(8)
+    layout.setVerticalSpacing(5)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    return layout
+
+
+@contextlib.contextmanager
+def silenced(*objects: QObject) -> Iterator[None]:
+    """For showing state in widgets without their reporting it as the user's doing."""
+    before = [each.blockSignals(True) for each in objects]
+    try:
+        yield
+    finally:
+        for each, blocked in zip(objects, before, strict=True):
+            each.blockSignals(blocked)
+
+
+class Chooser(QComboBox):
+    """One of some values. `chosen` is called for the user's choices only."""
+
+    def __init__(
+        self,
+        name: str,
+        tip: str,
+        options: Mapping[Any, str],
+        chosen: Callable[[Any], object] = lambda value: None,
+    ) -> None:
+        super().__init__()
+        described(self, name, tip)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(6)
+        self.setMaxVisibleItems(24)
+        self._options: list[tuple[Any, str]] = []
+        self.offer(options)
+        self.currentIndexChanged.connect(lambda index: index >= 0 and chosen(self.value()))
+
+    def offer(self, options: Mapping[Any, str]) -> None:
+        """Change the options, keeping the choice if it is still one."""
+        if list(options.items()) != self._options:
+            kept, self._options = self.value(), list(options.items())
+            with silenced(self):
+                self.clear()
+                self.addItems(list(options.values()))
+            if kept in options:
+                self.show_value(kept)
+            self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 24)
+
+    def value(self) -> Any:
+        return self._options[self.currentIndex()][0] if self.currentIndex() >= 0 else None
+
+    def show_value(self, value: Any) -> None:
+        values = [option for option, _ in self._options]
+        with silenced(self):
+            self.setCurrentIndex(values.index(value) if value in values else -1)
+
+    def choose(self, value: Any) -> None:
+        """As if the user had."""
+        self.setCurrentIndex([option for option, _ in self._options].index(value))
+
+
+class Elided(QLabel):
+    """One line of plain text that never makes its window wider, nor relays it out."""
+
+    def __init__(self) -> None:
+        super().__init__(" ")
+        self._text = ""
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+
+    def text(self) -> str:
+        return self._text
+
+    def setText(self, text: str) -> None:
+        if text != self._text:
+            self._text = text
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        area = self.contentsRect().adjusted(4, 0, -4, 0)
+        text = self.fontMetrics().elidedText(self._text, Qt.TextElideMode.ElideRight, area.width())
+        with QPainter(self) as painter:
+            painter.drawText(area, Qt.AlignmentFlag.AlignVCenter, text)

@@ -1,0 +1,99 @@
+"""Plots and tables in the window's style."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+
+from trasluz_app.widgets.basics import described, plain_tip
+
+#: For the curves of one plot, in turn.
+CURVE_COLOURS = ("#5cc8ff", "#ffb05c", "#8be08f", "#ff8a80", "#c9a0ff", "#f2e6a0", "#d8dde3")
+
+
+def plot(name: str, height: int = 150) -> Any:
+    """A still pyqtgraph plot with no menu."""
+    widget = described(pg.PlotWidget(background="#14171b", enableMenu=False), name)
+    widget.setMinimumHeight(height)
+    widget.setMouseEnabled(False, False)
+    widget.hideButtons()
+    for side in ("left", "bottom"):
+        axis = widget.getAxis(side)
+        axis.setPen("#59616b")
+        axis.setTextPen("#9aa4af")
+        axis.enableAutoSIPrefix(False)
+    return widget
+
+
+def draw_curves(widget: Any, curves: Sequence[tuple[str, Any, Any]], bottom: str = "") -> None:
+    """Replace a plot's curves with (name, x, y) ones. pyqtgraph reads names as HTML."""
+    widget.clear()
+    legend = widget.addLegend(
+        offset=(-2, 2), labelTextColor="#d8dde3", labelTextSize="8pt", verSpacing=-6
+    )
+    legend.clear()
+    for at, (name, x, y) in enumerate(curves):
+        pen = pg.mkPen(CURVE_COLOURS[at % len(CURVE_COLOURS)], width=1)
+        widget.plot(x, y, pen=pen, name=html.escape(name) or None, connect="finite")
+    widget.setLabel("bottom", html.escape(bottom) or None)
+
+
+class _Cell(QTableWidgetItem):
+    def __lt__(self, other: QTableWidgetItem) -> bool:
+        try:
+            return float(self.text()) < float(other.text())
+        except ValueError:
+            return self.text() < other.text()
+
+
+class Table(QTableWidget):
+    """Read-only text. Numbers are aligned right, and sort as numbers."""
+
+    def __init__(self, name: str, *, sortable: bool = False, fitted: bool = True) -> None:
+        """A `fitted` table is as tall as its rows."""
+        super().__init__()
+        described(self, name)
+        self._sortable, self._fitted = sortable, fitted
+        self._shown: list[list[str]] = []
+        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setShowGrid(False)
+        self.setWordWrap(False)
+        self.setAlternatingRowColors(True)
+        self.setTabKeyNavigation(False)
+        self.verticalHeader().hide()
+        self.verticalHeader().setMinimumSectionSize(1)
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 5)
+        header = self.horizontalHeader()
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setMaximumSectionSize(260)
+        header.setStretchLastSection(True)
+        header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+
+    def fill(self, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        """Each row's first cell keeps the row's number under Qt's UserRole, through any sorting."""
+        wanted = [list(header), *map(list, rows)]
+        if wanted == self._shown:
+            return
+        self._shown = wanted
+        self.setSortingEnabled(False)
+        self.setColumnCount(len(header))
+        self.setRowCount(len(rows))
+        self.setHorizontalHeaderLabels(list(header))
+        for y, cells in enumerate(rows):
+            for x, text in enumerate(cells):
+                cell = _Cell(text)
+                cell.setToolTip(plain_tip(text))
+                cell.setData(Qt.ItemDataRole.UserRole, y)
+                if x and text.lstrip("+-")[:1].isdigit():
+                    cell.setTextAlignment(
+                        Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+                    )
+                self.setItem(y, x, cell)
+        self.setSortingEnabled(self._sortable)
+        if self._fitted:
+            tall = len(rows) * self.verticalHeader().defaultSectionSize()
+            self.setFixedHeight(tall + self.horizontalHeader().sizeHint().height() + 16)
