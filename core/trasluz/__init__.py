@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from trasluz.measurement import measure
     from trasluz.progress import Progress
     from trasluz.registration import realign, register
+    from trasluz.stain import normalise
 
 __version__ = "0.1.0"
 
@@ -32,6 +33,7 @@ __all__ = [
     "load",
     "measure",
     "metrics",
+    "normalise",
     "realign",
     "register",
     "save",
@@ -48,6 +50,7 @@ _HOMES = {
     "metrics": "fusion.metrics",
     "load": "io",
     "measure": "measurement",
+    "normalise": "stain",
     "realign": "registration",
     "register": "registration",
     "save": "io",

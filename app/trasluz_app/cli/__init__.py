@@ -22,7 +22,12 @@ COMMANDS = {
     "metrics": "measure how well a fusion keeps its sources",
     "compare": "fuse with several methods, and tabulate their metrics and times",
     "coefficients": "write an image's Hermite coefficients",
+    "register": "align one image with another",
+    "realign": "correct the motion in a series",
+    "measure": "measure distances, angles and regions",
     "snapshot": "draw one or two images to a PNG",
+    "normalise": "give blood smears the colours of a reference",
+    "references": "list, add or remove the named references for normalise",
 }
 
 

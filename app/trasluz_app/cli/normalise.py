@@ -1,0 +1,136 @@
+"""`trasluz normalise`: give a smear, or a folder of them, the colours of a reference."""
+
+import argparse
+import contextlib
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from trasluz.errors import ReadError, WriteError
+from trasluz.io import load
+from trasluz.metadata import Note
+from trasluz.stain import BUILT_IN, Smear, as_reference, find_reference, normalise
+from trasluz.stain.folder import Outcome, Task, check_tasks, normalise_file, plan_folder, try_file
+from trasluz.tables import write_csv
+from trasluz_app.cli import common
+
+TABLE = "distances.csv"
+#: The exit status when some of a folder's files failed and the rest were written.
+SOME_FAILED = 1
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="IN", help="a photograph, or a folder of them")
+    parser.add_argument(
+        "--reference",
+        default=BUILT_IN,
+        metavar="REF",
+        help=f"a picture, or a name from 'trasluz references list' (default: {BUILT_IN})",
+    )
+    common.add_output(parser, "the result (.png or .tif), or a folder for a folder's results")
+    common.add_parameters(parser, normalise)
+    parser.add_argument(
+        "--mask-out", type=Path, metavar="MASK", help="write the cells' mask; a folder for a folder"
+    )
+    parser.add_argument(
+        "--distances",
+        type=Path,
+        metavar="CSV",
+        help=f"write the distances to the reference (for a folder, default: OUT/{TABLE})",
+    )
+    common.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    options = common.given_parameters(args, normalise) | {"force": args.force}
+    reference = _reference(args.reference)
+    inputs, table = reference.image.files, args.distances
+    if os.path.isdir(args.input):  # noqa: PTH112 - Path raises for a name that is too long.
+        table = table or args.output / TABLE
+        tasks, notes = plan_folder(args.input, args.output, args.mask_out)
+        with _folders(args.output, args.mask_out):
+            check_tasks(tasks, table, force=args.force, inputs=inputs)
+            reference.check()
+            common.print_notes(notes)
+            outcomes = _each(tasks, reference, options)
+    else:
+        task = Task(args.input, args.output, args.mask_out)
+        check_tasks([task], table, force=args.force, inputs=inputs)
+        with common.terminal_progress() as progress:
+            outcomes = [normalise_file(task, reference, progress=progress, **options)]
+        common.print_notes(outcomes[0].notes)
+    if table is not None:
+        write_csv([outcome.row() for outcome in outcomes], table, force=args.force)
+    return _report(outcomes, reference, args.json)
+
+
+def _reference(given: str) -> Smear:
+    """A file if there is one of that name, and otherwise an entry of the library."""
+    if os.path.isfile(given):  # noqa: PTH113
+        return Smear(load(given))
+    if find_reference(given) is None:
+        raise ReadError(
+            f"The reference '{given}' is neither a file nor in the library; see 'trasluz references"
+            " list'."
+        )
+    return as_reference(given)
+
+
+@contextlib.contextmanager
+def _folders(*folders: Path | None) -> Iterator[None]:
+    """Make the output folders, and take away again those that a refusal leaves empty."""
+    made = []
+    try:
+        for folder in folders:
+            if folder is not None and not folder.exists():
+                try:
+                    folder.mkdir()
+                except OSError as error:
+                    raise WriteError(
+                        f"{folder} cannot be made ({error.strerror}); choose another place."
+                    ) from error
+                made.append(folder)
+        yield
+    except BaseException:
+        for folder in made:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+        raise
+
+
+def _each(tasks: list[Task], reference: Smear, options: dict[str, Any]) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    said: set[Note] = set()
+    for number, task in enumerate(tasks, 1):
+        print(f"{number}/{len(tasks)} {common.printable(task.source.name)}", file=sys.stderr)
+        with common.terminal_progress() as progress:
+            outcomes.append(try_file(task, reference, progress=progress, **options))
+        common.print_notes(note for note in outcomes[-1].notes if note not in said)
+        said.update(outcomes[-1].notes)
+    return outcomes
+
+
+def _report(outcomes: list[Outcome], reference: Smear, as_json: bool) -> int:
+    failed = [outcome for outcome in outcomes if outcome.problem]
+    if as_json:
+        common.print_json(
+            {
+                "reference": reference.image.label,
+                "files": [outcome.row() for outcome in outcomes if not outcome.problem],
+                "failed": [{"file": o.task.source.name, "problem": o.problem} for o in failed],
+            }
+        )
+    else:
+        for outcome in outcomes:
+            if outcome.before and outcome.after:
+                change = f"{outcome.before.cells_delta_e:.1f} to {outcome.after.cells_delta_e:.1f}"
+                name = common.printable(str(outcome.task.output))
+                print(f"{name}: the cells' ΔE from the reference went from {change}")
+    if not failed:
+        return 0
+    print(f"{len(failed)} of {len(outcomes)} file(s) failed:", file=sys.stderr)
+    for outcome in failed:
+        print(common.printable(f"  {outcome.task.source.name}: {outcome.problem}"), file=sys.stderr)
+    return SOME_FAILED if len(failed) < len(outcomes) else 2

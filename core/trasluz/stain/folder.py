@@ -1,0 +1,155 @@
+"""Normalising files: one, or every picture in a folder."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from trasluz.errors import ReadError, TrasluzError, WriteError
+from trasluz.io import check_target, load, save, sniff
+from trasluz.io.pictures.stack import natural_key
+from trasluz.metadata import Note
+from trasluz.outputs import check_output
+from trasluz.progress import Progress
+from trasluz.stain.api import cell_mask, normalise
+from trasluz.stain.choices import DEFAULT_SEGMENTATION
+from trasluz.stain.scores import Distances, distances
+from trasluz.stain.smear import Smear
+
+_TIFF = (".tif", ".tiff")
+#: A file with such an ending is tried whatever it holds, so that a damaged one is reported.
+_PICTURES = (*_TIFF, ".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".dcm", ".heic")
+
+
+@dataclass(frozen=True)
+class Task:
+    source: Path
+    output: Path
+    mask: Path | None = None
+
+    @property
+    def outputs(self) -> tuple[Path, ...]:
+        return (self.output, self.mask) if self.mask else (self.output,)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one file: its distances before and after, or the `problem` that stopped it."""
+
+    task: Task
+    before: Distances | None = None
+    after: Distances | None = None
+    notes: tuple[Note, ...] = ()
+    problem: str = ""
+
+    def row(self) -> dict[str, Any]:
+        """A row of the table of distances, with the same columns whether or not it failed."""
+        before, after = (found or Distances("") for found in (self.before, self.after))
+        return {
+            "file": self.task.source.name,
+            "output": "" if self.problem else self.task.output.name,
+            "method": after.method,
+            **after.columns(),
+            **{f"original_{name}": value for name, value in before.columns().items()},
+            "warnings": " ".join(note.text for note in self.notes if note.warning),
+            "problem": self.problem,
+        }
+
+
+def plan_folder(
+    folder: Path, output: Path, masks: Path | None = None
+) -> tuple[list[Task], list[Note]]:
+    """A task for each picture directly in a folder. TIFF stays TIFF, and all else becomes PNG."""
+    try:
+        entries = sorted((p for p in folder.iterdir() if p.name[0] != "."), key=natural_key)
+    except OSError as error:
+        raise ReadError(
+            f"{folder} cannot be read ({error.strerror}); check its permissions."
+        ) from error
+    files = [path for path in entries if _is_picture(path)]
+    if not files:
+        raise ReadError(f"{folder} holds no pictures; choose the folder that they are directly in.")
+    for target in filter(None, (output, masks)):
+        if target.exists() and target.samefile(folder):
+            raise WriteError(f"{target} is the folder of the originals; choose another.")
+        if target.exists() and not target.is_dir():
+            raise WriteError(f"{target} is a file; choose a folder for the results of a folder.")
+        check_output(target, force=True)
+    stems = Counter(path.stem.casefold() for path in files)
+    tasks, taken = [], set[str]()
+    for path in files:
+        stem = path.stem if stems[path.stem.casefold()] == 1 else path.name
+        while taken & (names := {stem.casefold(), f"{stem}-mask".casefold()}):
+            stem += "_"
+        taken |= names
+        ending = path.suffix if path.suffix.lower() in _TIFF else ".png"
+        tasks.append(Task(path, output / f"{stem}{ending}", masks and masks / f"{stem}-mask.png"))
+    passed = len(entries) - len(files)
+    text = f"{passed} subfolder(s) or file(s) that are not pictures were passed over."
+    return tasks, [Note(text)] if passed else []
+
+
+def check_tasks(
+    tasks: Sequence[Task], table: Path | None, *, force: bool, inputs: Iterable[Path] = ()
+) -> None:
+    """Refuse, before any work, outputs that could not be written."""
+    inputs = [*inputs, *(task.source for task in tasks)]
+    outputs = [path for task in tasks for path in task.outputs]
+    for path in outputs:
+        check_target(path, force=force, inputs=inputs)
+    if table is not None:
+        if check_output(table, force=force, inputs=inputs).is_dir():
+            raise WriteError(f"{table} is a folder; choose a file name for the table.")
+        outputs.append(table)
+    path, times = Counter(path.resolve() for path in outputs).most_common(1)[0]
+    if times > 1:
+        raise WriteError(f"{path} is named for two outputs; give each a name of its own.")
+
+
+def normalise_file(
+    task: Task,
+    reference: Smear,
+    *,
+    force: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Outcome:
+    """Read, normalise, measure and write one picture. `settings` are those of `normalise`."""
+    progress = progress or Progress()
+    segmentation = settings.get("segmentation", DEFAULT_SEGMENTATION)
+    smear = Smear(load(task.source, progress=progress.part(0, 0.15)))
+    result = normalise(smear, reference, progress=progress.part(0.15, 0.5), **settings)
+    before = distances(
+        smear, reference, segmentation=segmentation, progress=progress.part(0.5, 0.6)
+    )
+    after = distances(smear, reference, result, segmentation=segmentation)
+    notes = [
+        *result.notes,
+        *save(result, task.output, force=force, progress=progress.part(0.6, 0.9)),
+    ]
+    if task.mask is not None:
+        mask = cell_mask(smear, segmentation=segmentation)
+        notes += [*mask.notes, *save(mask, task.mask, force=force, progress=progress.part(0.9, 1))]
+    return Outcome(task, before, after, tuple(dict.fromkeys(notes)))
+
+
+def try_file(task: Task, reference: Smear, **options: Any) -> Outcome:
+    """Like `normalise_file`, but a failure is an outcome, so that a folder's other files go on."""
+    try:
+        return normalise_file(task, reference, **options)
+    except TrasluzError as error:
+        return Outcome(task, problem=str(error))
+    except MemoryError:
+        return Outcome(task, problem="There is not enough memory for it; close other programs.")
+
+
+def _is_picture(path: Path) -> bool:
+    try:
+        if path.is_dir():
+            return False
+        if path.suffix.lower() in _PICTURES:
+            return path.is_file() or not path.exists()
+        return path.is_file() and sniff.format_of(path) in (*sniff.PICTURES, sniff.DICOM)
+    except OSError:
+        return True

@@ -1,0 +1,208 @@
+"""The user's named references, and the one that is built in.
+
+Each is one ZIP file that holds `reference.json` (format, version, name, size and white) and
+`levels.bin` (rows of red, green and blue, in one byte each or two with the lower first). Nothing
+else of the source file is kept, so no patient's details are.
+"""
+
+import functools
+import hashlib
+import json
+import os
+import re
+import unicodedata
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+
+from trasluz.errors import ParameterError, ReadError, WriteError
+from trasluz.image import Image
+from trasluz.io.voxels import check_size
+from trasluz.metadata import Note
+from trasluz.outputs import atomic_file
+from trasluz.progress import Progress
+from trasluz.stain.smear import Smear
+from trasluz.stain.synthetic import synthetic_smear
+
+BUILT_IN = "synthetic-giemsa"
+FOLDER_VARIABLE = "TRASLUZ_REFERENCES"
+LONGEST_NAME = 200
+FORMAT, VERSION = "trasluz-stain-reference", 1
+_ENDING, _RECORD, _LEVELS = ".zip", "reference.json", "levels.bin"
+_LONGEST_RECORD = 16_384
+_BUILT_IN_SHAPE = (960, 1280)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """An entry of the library. One whose file cannot be read has a `problem`."""
+
+    name: str
+    columns: int = 0
+    rows: int = 0
+    white: int = 255
+    #: None for the built-in one.
+    path: Path | None = None
+    problem: str = ""
+
+    @property
+    def synthetic(self) -> bool:
+        return self.path is None
+
+
+def library_folder() -> Path:
+    chosen = os.environ.get(FOLDER_VARIABLE)
+    return Path(chosen) if chosen else platformdirs.user_data_path("trasluz") / "references"
+
+
+def list_references() -> tuple[Reference, ...]:
+    """The built-in reference, then the user's by name."""
+    found = []
+    for path in library_folder().glob(f"[!.]*{_ENDING}"):
+        try:
+            with _opened(path) as (entry, _):
+                found.append(entry)
+        except ReadError as error:
+            found.append(Reference(path.stem, path=path, problem=str(error)))
+    built_in = Reference(BUILT_IN, *_BUILT_IN_SHAPE[::-1])
+    return (built_in, *sorted(found, key=lambda entry: _key(entry.name)))
+
+
+def find_reference(name: str) -> Reference | None:
+    """The entry of this name, in any case."""
+    return next((entry for entry in list_references() if _key(entry.name) == _key(name)), None)
+
+
+def load_reference(name: str) -> Image:
+    path = _existing(name).path
+    if path is None:
+        return _built_in().image
+    with _opened(path) as (entry, archive):
+        depth = np.dtype("u1" if entry.white <= 255 else "<u2")
+        shape = (entry.rows, entry.columns, 3)
+        check_size(path, shape, depth)
+        if archive.getinfo(_LEVELS).file_size != np.prod(shape) * depth.itemsize:
+            raise ValueError
+        with archive.open(_LEVELS) as stream:
+            stored = stream.read(archive.getinfo(_LEVELS).file_size)
+        levels = np.frombuffer(stored, depth).reshape(shape)
+    return Image.from_picture(levels, name=entry.name, white=float(entry.white), files=(path,))
+
+
+def add_reference(
+    name: str, image: Image | Smear, *, force: bool = False, progress: Progress | None = None
+) -> Reference:
+    """Keep a copy of a picture's pixels under any name. `force` replaces one of the same name."""
+    name, smear = _tidy(name), Smear.of(image)
+    if not 0 < len(name) <= LONGEST_NAME:
+        raise ParameterError(f"A reference's name must have 1 to {LONGEST_NAME} characters.")
+    old = find_reference(name)
+    if old is not None and old.synthetic:
+        raise WriteError(f"'{BUILT_IN}' is the built-in reference; choose another name.")
+    if old is not None and not force:
+        raise WriteError(
+            f"There is a reference called '{name}' already; choose another name or use --force."
+        )
+    smear.check(progress)
+    levels, white = smear.pixels.levels, smear.pixels.top
+    rows, columns = levels.shape[:2]
+    record = {"name": name, "columns": columns, "rows": rows, "white": white}
+    path = old.path if old and old.path else library_folder() / _file_name(name)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise WriteError(
+            f"The library {path.parent} cannot be made ({error.strerror}); set {FOLDER_VARIABLE} to"
+            " another folder."
+        ) from error
+    with (
+        atomic_file(path, force=force) as draft,
+        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        archive.writestr(_RECORD, json.dumps({"format": FORMAT, "version": VERSION} | record))
+        archive.writestr(_LEVELS, levels.astype(levels.dtype.newbyteorder("<")).tobytes())
+        (progress or Progress()).report(1)
+    return Reference(name, columns, rows, white, path)
+
+
+def remove_reference(name: str) -> None:
+    path = _existing(name).path
+    if path is None:
+        raise WriteError(f"'{BUILT_IN}' is built in, and cannot be removed.")
+    try:
+        path.unlink()
+    except OSError as error:
+        raise WriteError(
+            f"{path} cannot be removed ({error.strerror}); check its permissions."
+        ) from error
+
+
+def as_reference(reference: Image | Smear | str) -> Smear:
+    """A picture or a library name as a `Smear`, to pass to any number of calls."""
+    if not isinstance(reference, str):
+        return Smear.of(reference)
+    return _built_in() if _key(reference) == BUILT_IN else Smear(load_reference(reference))
+
+
+@functools.cache
+def _built_in() -> Smear:
+    note = Note("This reference is synthetic: it was generated, and shows no one's blood.")
+    picture, _ = synthetic_smear(_BUILT_IN_SHAPE)
+    return Smear(Image.from_picture(picture, name=BUILT_IN, notes=(note,)))
+
+
+def _existing(name: str) -> Reference:
+    entry = find_reference(name)
+    if entry is None:
+        raise ReadError(
+            f"There is no reference called '{_tidy(name)}'; see 'trasluz references list'."
+        )
+    return entry
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Reference, zipfile.ZipFile]]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            with archive.open(_RECORD) as stream:
+                record = json.loads(stream.read(_LONGEST_RECORD))
+            if record["format"] != FORMAT:
+                raise ValueError
+            if record["version"] > VERSION:
+                raise ReadError(
+                    f"{path} was written by a newer Trasluz; update this one to use it."
+                )
+            columns, rows, white = (int(record[key]) for key in ("columns", "rows", "white"))
+            if min(columns, rows, white) < 1 or white > 65535:
+                raise ValueError
+            yield Reference(_tidy(record["name"]), columns, rows, white, path), archive
+    except (
+        OSError, ValueError, KeyError, TypeError, EOFError, OverflowError, RuntimeError,
+        zipfile.BadZipFile, zlib.error,
+    ) as error:  # fmt: skip
+        raise ReadError(
+            f"{path} is damaged or is not a reference; remove it and add it again."
+        ) from error
+
+
+def _tidy(name: str) -> str:
+    """One line of printable text."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in str(name))
+    return " ".join(unicodedata.normalize("NFC", printable).split())
+
+
+def _key(name: str) -> str:
+    return _tidy(name).casefold()
+
+
+def _file_name(name: str) -> str:
+    """Plain letters for people to recognise, and a digest that keeps all names apart."""
+    letters = unicodedata.normalize("NFKD", _key(name)).encode("ascii", "ignore").decode()
+    words = "-".join(re.findall(r"[a-z0-9]+", letters))[:40] or "reference"
+    return f"{words}-{hashlib.sha256(_key(name).encode()).hexdigest()[:12]}{_ENDING}"
