@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import secrets
 from dataclasses import replace
 from typing import Any
 
@@ -53,7 +54,7 @@ def anonymised(image: Image) -> Image:
         )
         for step in image.history
     )
-    uid = pseudonym(image.study.uid)
+    uid = pseudonym(image.study.uid or secrets.token_hex())
     windows = tuple(replace(window, name=scrubbed(window.name)) for window in image.hints.windows)
     return replace(
         image,

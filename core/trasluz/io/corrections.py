@@ -12,6 +12,8 @@ from trasluz.image import Image
 #: The voxel sizes that can be given, in millimetres.
 SPACING_RANGE = (1e-7, 1e4)
 
+_IN_PIXELS = "lengths are in pixels"
+
 
 def checked_spacing(spacing: float | Sequence[float]) -> list[float]:
     try:
@@ -44,8 +46,15 @@ def with_spacing(image: Image, spacing: list[float]) -> Image:
     return replace(
         image,
         geometry=replace(geometry, affine=affine, calibrated=True, frame_of_reference=""),
-        notes=tuple(note for note in image.notes if "lengths are in pixels" not in note.text),
+        notes=tuple(note for note in image.notes if _IN_PIXELS not in note.text),
     ).noted(f"The voxel size was given by hand as {shown} mm.")
+
+
+def asking_for_spacing(image: Image) -> Image:
+    """A volume with no voxel size is out of proportion in every view but one."""
+    if any(_IN_PIXELS in note.text for note in image.notes):
+        return image
+    return image.noted(f"The voxel size is unknown, so {_IN_PIXELS}; give the spacing in mm.")
 
 
 def flipped(image: Image) -> Image:

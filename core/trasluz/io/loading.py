@@ -3,16 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import DTypeLike
 
+from trasluz.errors import ReadError
 from trasluz.image import Image
 from trasluz.io import corrections, sniff
 from trasluz.io.files import read_file
-from trasluz.io.modality import with_assumed_modality, with_sidecar
+from trasluz.io.locate import checked_path, identify
+from trasluz.io.modality import modality_code, with_assumed_modality, with_sidecar
+from trasluz.io.pictures.stack import read_stack
+from trasluz.io.raw import NeedsLayout, read_raw
 from trasluz.io.voxels import reading
+from trasluz.metadata import Source
 from trasluz.outputs import PathLike
 from trasluz.progress import Progress
+
+if TYPE_CHECKING:
+    from trasluz.io.catalogue import Entry
 
 
 def load(
@@ -28,17 +37,113 @@ def load(
     modality: str | None = None,
     progress: Progress | None = None,
 ) -> Image:
-    progress = progress or Progress()
-    path = Path(path)
-    with reading(path):
-        if path.is_dir() or sniff.format_of(path) == sniff.DICOM:
-            from trasluz.io.dicom.read import read_series
-            from trasluz.io.dicom.scan import scan_dicom
+    """Open a file, a folder, a ZIP or a DICOMDIR. Its content decides the format, not its name.
 
-            return read_series(scan_dicom(path, progress).entries[0], progress)
-        path = sniff.header_beside(path) or path
-        image = read_file(path, sniff.format_of(path), progress)
-    image = with_assumed_modality(
-        with_sidecar(replace(image, name=sniff.stem_of(path)), path), path
+    - `series`: a number in the list from `scan`, or an entry's key. Without it, a path that holds
+      several images raises `SeveralSeries`.
+    - `suv`: "bw", "lbm" or "bsa" converts a PET. Otherwise values are in the stored unit.
+    - `spacing`: the voxel size in mm, for files that give none.
+    - `shape`, `dtype`, `offset`: the layout of raw voxels, which otherwise raise `NeedsLayout`.
+    - `flip_lr`: mirror left and right, for an Analyze file that was stored neurologically.
+    - `modality`: "MR", "CT", "PET", "SPECT" or a DICOM code, in place of the file's word.
+
+    Whatever was assumed or repaired is in the image's notes.
+    """
+    progress = progress or Progress()
+    progress.check()
+    options: dict[str, Any] = {}
+    if spacing is not None:
+        options["spacing"] = corrections.checked_spacing(spacing)
+    if modality is not None:
+        options["modality"] = modality_code(modality)
+    path = checked_path(path)
+    if shape is not None or dtype is not None or offset:
+        image = _raw(path, shape, dtype, offset, progress)
+    elif path.is_dir() or series is not None or identify(path)[1] == sniff.DICOM:
+        from trasluz.io.scanning import choose, scan
+
+        catalogue = scan(path, progress=progress.part(0, 0.2))
+        entry, notes = choose(catalogue, series, path)
+        image = read_entry(entry, progress.part(0.2, 1))
+        options["series"] = entry.key
+        image = replace(image, notes=tuple(dict.fromkeys((*image.notes, *notes))))
+    else:
+        image = _file(*identify(path), progress)
+    stored = image.source or Source(path, sniff.DICOM)
+    if modality is not None:
+        image = replace(image, modality=options["modality"])
+    elif stored.format != sniff.DICOM:
+        image = with_assumed_modality(image)
+    if spacing is not None:
+        image = corrections.with_spacing(image, options["spacing"])
+    elif not (image.geometry.calibrated or image.geometry.is_flat):
+        image = corrections.asking_for_spacing(image)
+    if flip_lr:
+        image, options["flip_lr"] = corrections.flipped(image), True
+    if suv is not None:
+        from trasluz.suv import to_suv
+
+        image, options["suv"] = to_suv(image, suv), suv
+    progress.report(1)
+    return replace(
+        image,
+        source=Source(path.absolute(), stored.format, {**stored.options, **options}),
+        files=tuple(file.absolute() for file in image.files),
     )
-    return corrections.flipped(image) if flip_lr else image
+
+
+def read_entry(entry: "Entry", progress: Progress) -> Image:
+    """Read one entry of a catalogue, as it is stored."""
+    from trasluz.io.scanning import Files
+
+    if not isinstance(entry.handle, Files):
+        return _dicom(entry, progress)
+    files = entry.handle.files
+    if len(files) == 1:
+        return _file(*identify(files[0]), progress)
+    with reading(entry.path):
+        return replace(read_stack(files, progress), name=entry.description)
+
+
+def preview(entry: "Entry") -> Image:
+    """The middle slice of an entry, for a thumbnail."""
+    from trasluz.io.scanning import Files
+
+    if not isinstance(entry.handle, Files):
+        from trasluz.io.dicom.read import read_preview
+
+        return read_preview(entry)
+    files = entry.handle.files
+    image = _file(*identify(files[len(files) // 2]), Progress()).frame(0)
+    k = image.geometry.shape[2] // 2
+    affine = image.affine.copy()
+    affine[:, 3] += k * affine[:, 2]
+    geometry = replace(image.geometry, shape=(*image.geometry.shape[:2], 1), affine=affine)
+    return replace(image, data=image.data[:, :, k : k + 1].copy(), geometry=geometry, source=None)
+
+
+def _dicom(entry: "Entry", progress: Progress) -> Image:
+    from trasluz.io.dicom.read import read_series
+    from trasluz.io.dicom.write.folder import restored
+
+    return restored(read_series(entry, progress))
+
+
+def _file(path: Path, format: str, progress: Progress) -> Image:
+    image = read_file(path, format, progress)
+    return with_sidecar(replace(image, name=sniff.stem_of(path)), path)
+
+
+def _raw(
+    path: Path,
+    shape: Sequence[int] | None,
+    dtype: DTypeLike | None,
+    offset: int,
+    progress: Progress,
+) -> Image:
+    if path.is_dir():
+        raise ReadError(f"{path} is a folder, and a raw layout describes one file; name the file.")
+    if shape is None or dtype is None:
+        raise NeedsLayout(path)
+    with reading(path):
+        return replace(read_raw(path, shape, dtype, offset, progress), name=sniff.stem_of(path))

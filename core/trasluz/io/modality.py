@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from trasluz.errors import ParameterError
-from trasluz.image import Image
-from trasluz.io.sniff import companion, stem_of
+from trasluz.image import FUNCTIONAL_MODALITIES, Image
+from trasluz.io.sniff import companion
 
 _WORDS = {
     "PT": "PET FDG SUV",
@@ -55,14 +55,15 @@ def with_sidecar(image: Image, path: Path) -> Image:
     ).noted(f"The modality{' and the unit' if unit else ''} came from the BIDS sidecar.")
 
 
-def with_assumed_modality(image: Image, path: Path) -> Image:
+def with_assumed_modality(image: Image) -> Image:
     """Add the modality that whole words of the name, or else of the description, suggest."""
     if image.modality or image.history:
         return image
     description = " ".join(str(image.header.get(key, "")) for key in _DESCRIPTIONS)
-    for where, text in (("name", stem_of(path)), ("description", description)):
+    for where, text in (("name", image.name), ("description", description)):
         codes = _suggested(text)
-        if len(codes) == 1 and "" not in codes:
+        # Only functional images come in colour; a photograph's "T1" is a visit.
+        if len(codes) == 1 and codes <= (FUNCTIONAL_MODALITIES if image.colour else set(_WORDS)):
             (code,) = codes
             name = {"PT": "PET", "NM": "SPECT"}.get(code, code)
             note = f"Assumed to be {name} from its {where}; set the modality if that is wrong."

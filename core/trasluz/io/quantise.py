@@ -17,11 +17,15 @@ def finite_range(data: NDArray[Any]) -> tuple[float, float]:
     return (low, high) if low <= high else (0.0, 0.0)
 
 
+def planes_of(data: NDArray[Any]) -> NDArray[Any]:
+    """The array with the axis that is slowest in memory first, to work through it piece by piece."""
+    return np.moveaxis(data, int(np.argmax(np.abs(data.strides) * (np.array(data.shape) > 1))), 0)
+
+
 def whole_range(data: NDArray[Any]) -> tuple[int, int] | None:
     """The lowest and highest values, if all are whole numbers."""
     if data.dtype.kind == "f":
-        for k in range(data.shape[2]):
-            plane = data[:, :, k]
+        for plane in planes_of(data):
             if not (np.isfinite(plane).all() and np.array_equal(plane, np.rint(plane))):
                 return None
     return int(data.min()), int(data.max())

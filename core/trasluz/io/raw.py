@@ -23,12 +23,15 @@ TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "floa
 class NeedsLayout(ReadError):
     """A file may be raw voxels, but their shape and type were not given."""
 
-    def __init__(self, path: Path) -> None:
-        super().__init__(
-            f"{path} is in no format that Trasluz knows; if it holds raw voxels, give their shape"
-            " and type (--shape, --dtype)."
-        )
+    def __init__(self, path: Path, layout: str = "their shape and type") -> None:
+        fault = "is not an image in a format that Trasluz knows;"
+        if path.suffix.lower() == ".img":
+            fault = "has no header; put its .hdr file in the same folder or,"
+        super().__init__(f"{path} {fault} if it holds raw voxels, give {layout}.")
         self.path = path
+
+    def __reduce__(self) -> tuple[type, tuple[Path]]:
+        return type(self), (self.path,)
 
 
 def read_raw(

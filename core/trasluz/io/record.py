@@ -24,6 +24,7 @@ KEY = "trasluz"
 
 _TRUST = [Orientation.UNKNOWN, Orientation.SIDES_UNVERIFIED, Orientation.KNOWN]
 _DIGEST_SAMPLES = 48
+_FAULTS = (ValueError, TypeError, LookupError, OverflowError, RecursionError)
 _UNREADABLE = Note(
     "The record that Trasluz left in this file is damaged or comes from a newer version, so its"
     " unit, history and warnings are lost and left and right are unverified.",
@@ -41,6 +42,7 @@ def encode(image: Image, *, digest: bool = True) -> str:
         "calibrated": geometry.calibrated,
         "frame_of_reference": geometry.frame_of_reference,
         "shape": geometry.shape,
+        "frames": image.frames,
         "affine": geometry.affine,
         "digest": _digest(image) if digest else None,
         "white": image.white if image.colour else None,
@@ -82,10 +84,24 @@ def restore(image: Image, text: str | None, *, placed: bool = True) -> Image:
         if record[KEY] > VERSION:
             raise ValueError(record[KEY])
         return _restored(image, record, placed)
-    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+    except _FAULTS:
         trust = min(image.geometry.orientation, Orientation.SIDES_UNVERIFIED, key=_TRUST.index)
         geometry = replace(image.geometry, orientation=trust)
         return replace(image, geometry=geometry, notes=(*image.notes, _UNREADABLE))
+
+
+def unfolded(image: Image, text: str) -> Image:
+    """The slices and frames of an image that was saved as one run of pictures."""
+    try:
+        saved = json.loads(text)
+        geometry = replace(image.geometry, shape=saved["shape"])
+        sizes = (*geometry.shape, saved["frames"], *[3] * image.colour)
+        data = image.data.reshape(sizes, order="F")
+        if geometry.shape[:2] == image.shape[:2]:
+            return replace(image, data=data, geometry=geometry, frame_labels=())
+    except _FAULTS:
+        pass
+    return image
 
 
 def _restored(image: Image, record: Mapping[str, Any], placed: bool) -> Image:

@@ -108,8 +108,11 @@ def _decoded(path: Path, parts: list[Any], progress: Progress) -> NDArray[Any]:
     pages = [page for series in parts for page in series]
     size = path.stat().st_size
     for page in pages:
-        if page is None or not page.dataoffsets:
-            raise damaged(path, "some of its slices are missing")
+        # tifffile would fill whatever is missing with zeros.
+        if page is None or sum(map(bool, page.databytecounts)) < math.prod(page.keyframe.chunked):
+            raise damaged(path, "some of its pixels are missing")
+        if (page.shape, page.dtype) != (parts[0].keyframe.shape, parts[0].dtype):
+            raise damaged(path, "its slices differ in size or depth")
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
         if max(ends) > size:
             raise EOFError

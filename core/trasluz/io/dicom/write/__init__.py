@@ -1,0 +1,1 @@
+"""Writing an image as a derived DICOM series."""

@@ -1,0 +1,143 @@
+"""Whose series it is and how it was made: the attributes that every kind of file has."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from pydicom import config
+from pydicom.datadict import dictionary_VM, dictionary_VR
+from pydicom.dataelem import DataElement
+from pydicom.dataset import Dataset
+from pydicom.multival import MultiValue
+from pydicom.uid import generate_uid
+
+from trasluz import __version__
+from trasluz.geometry import Orientation
+from trasluz.image import Image
+from trasluz.io import record
+from trasluz.io.dicom.write.folder import RECORD_CREATOR, RECORD_ELEMENT, RECORD_GROUP
+from trasluz.metadata import Note
+
+#: Present in every file, if only empty.
+_REQUIRED = (
+    "PatientName", "PatientID", "PatientBirthDate", "PatientSex", "StudyDate", "StudyTime",
+    "ReferringPhysicianName", "StudyID", "AccessionNumber", "Manufacturer",
+)  # fmt: skip
+#: What files a series beside its source. Nothing else of the patient is ever copied.
+_FILING = (
+    "IssuerOfPatientID", "PatientAge", "StudyTime", "StudyID", "AccessionNumber",
+    "ReferringPhysicianName", "InstitutionName",
+)  # fmt: skip
+#: Added to the source's series number, so that the result is listed after the originals.
+_NUMBER_OFFSET = 1000
+
+
+def source_value(image: Image, keyword: str) -> Any:
+    """An attribute of the DICOM that the image came from; None if absent or unreadable."""
+    try:
+        return image.header.get(keyword) if isinstance(image.header, Dataset) else None
+    except Exception:
+        return None
+
+
+def put(dataset: Dataset, keyword: str, value: Any) -> bool:
+    """Set an attribute if the value is a valid one, so that a source's faults are not repeated."""
+    if isinstance(value, MultiValue) and dictionary_VM(keyword) == "1":
+        return False
+    if value is None or isinstance(value, bytes) or not (text := str(value).strip()):
+        return False
+    vr = dictionary_VR(keyword)
+    try:
+        if not text.isprintable() or "\\" in text:
+            return False
+        dataset.add(DataElement(keyword, vr, text, validation_mode=config.RAISE))
+    except (ValueError, TypeError, OverflowError):
+        return False
+    return True
+
+
+def link(dataset: Dataset, keyword: str, uid: str) -> None:
+    """Set a UID that ties the series to its source: exactly as it was, or new if there is none."""
+    uid = uid if uid and uid.isascii() else generate_uid(None)
+    dataset.add(DataElement(keyword, "UI", uid, validation_mode=config.IGNORE))
+
+
+def copy(dataset: Dataset, image: Image, keywords: Iterable[str]) -> None:
+    for keyword in keywords:
+        put(dataset, keyword, source_value(image, keyword))
+
+
+def clipped(text: str, length: int) -> str:
+    """One line that fits in so many bytes, without DICOM's separator."""
+    line = "".join(c if c.isprintable() else " " for c in text).replace("\\", "/")
+    if len(line.encode()) <= length:
+        return line.strip()
+    return line.encode()[: length - 3].decode(errors="ignore") + "..."
+
+
+def common_attributes(image: Image, anonymise: bool, notes: list[Note]) -> Dataset:
+    dataset = Dataset()
+    dataset.SpecificCharacterSet = "ISO_IR 192"
+    for keyword in _REQUIRED:
+        setattr(dataset, keyword, None)
+    _patient_and_study(dataset, image, notes)
+    if not anonymise:
+        copy(dataset, image, _FILING)
+        now = datetime.now()
+        for event in ("Series", "Content", "InstanceCreation"):
+            put(dataset, f"{event}Date", f"{now:%Y%m%d}")
+            put(dataset, f"{event}Time", f"{now:%H%M%S}")
+    _series(dataset, image)
+    block = dataset.private_block(RECORD_GROUP, RECORD_CREATOR, create=True)
+    block.add_new(RECORD_ELEMENT, "UT", record.encode(image, digest=False))
+    return dataset
+
+
+def _patient_and_study(dataset: Dataset, image: Image, notes: list[Note]) -> None:
+    study = image.study
+    name = source_value(image, "PatientName")
+    # `Study` may hold the name as it is shown; the header has it as it is filed.
+    letters = [[c for c in str(text) if c.isalnum()] for text in (name, study.patient_name)]
+    name = name if name and sorted(letters[0]) == sorted(letters[1]) else study.patient_name
+    for keyword, value, label in (
+        ("PatientName", name, "patient's name"),
+        ("PatientID", study.patient_id, "patient's identifier"),
+    ):
+        if value and not put(dataset, keyword, value):
+            text = f"The {label} is not valid DICOM and was left out, so an archive may not file"
+            notes.append(Note(f"{text} this series with its source.", warning=True))
+    link(dataset, "StudyInstanceUID", study.uid)
+    if not study.patient_name and not study.patient_id:
+        notes.append(Note("The image names no patient; an archive may ask for one."))
+    for keyword, date in (("PatientBirthDate", study.birth_date), ("StudyDate", study.date)):
+        digits = date.replace("-", "").replace(".", "")
+        put(dataset, keyword, digits if len(digits) == 8 else None)
+    put(dataset, "PatientSex", study.sex if study.sex in ("M", "F", "O") else None)
+    put(dataset, "StudyDescription", clipped(study.description, 64))
+
+
+def _series(dataset: Dataset, image: Image) -> None:
+    dataset.SeriesInstanceUID = generate_uid(None)
+    number = source_value(image, "SeriesNumber")
+    dataset.SeriesNumber = _NUMBER_OFFSET + (number % 10**8 if isinstance(number, int) else 0)
+    dataset.ImageType = ["DERIVED", "SECONDARY"]
+    dataset.ManufacturerModelName = "Trasluz"
+    dataset.SoftwareVersions = __version__
+    unverified = image.geometry.orientation is Orientation.SIDES_UNVERIFIED
+    done = image.history[-1].operation if image.history else "copy"
+    title = f"{'L/R UNVERIFIED ' if unverified else ''}Trasluz {done} {image.name}"
+    put(dataset, "SeriesDescription", clipped(title, 64))
+    history = "; ".join(map(str, image.history)) or "converted"
+    put(dataset, "DerivationDescription", clipped(f"Trasluz: {history}", 1024))
+    warnings = " ".join(dict.fromkeys(note.text for note in image.notes if note.warning))
+    put(dataset, "ImageComments", clipped(warnings, 10240))
+    for keyword, allowed in (
+        ("BurnedInAnnotation", ("YES", "NO")),
+        ("LossyImageCompression", ("00", "01")),
+        ("ImageLaterality", ("L", "R", "U", "B")),
+    ):
+        if (value := source_value(image, keyword)) in allowed:
+            put(dataset, keyword, value)
+    if "ImageLaterality" not in dataset:
+        side = source_value(image, "Laterality")
+        dataset.Laterality = side if side in ("L", "R") else None
