@@ -16,12 +16,13 @@ from trasluz_app.cli.common import (
     print_notes,
     terminal_progress,
 )
+from trasluz_app.cli.reading import add_reading, load_input
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="IN", help="a file or a DICOM folder")
     add_output(parser, "a .png shows their middle slices; .nii.gz and others hold one a frame")
-    parser.add_argument("--series", type=int, metavar="N", help="which series, if IN has several")
+    add_reading(parser)
     parser.add_argument("--frame", type=int, default=1, metavar="N", help="counting from 1")
     add_parameters(parser, hermite_coefficients)
     parser.add_argument("--anonymise", action="store_true", help="leave out the patient's identity")
@@ -33,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     settings = given_parameters(args, hermite_coefficients)
     as_sheet = check_target(args.output, force=args.force, inputs=[args.input]) == "PNG"
     with terminal_progress() as progress:
-        image = trasluz.load(args.input, series=args.series, progress=progress.part(0, 0.3))
+        image = load_input(args, args.input, progress=progress.part(0, 0.3))
         frame = image.frame(args.frame - 1)
         bands = hermite_coefficients(frame, **settings, progress=progress.part(0.3, 0.7))
         if as_sheet:

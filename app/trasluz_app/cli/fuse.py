@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import trasluz
-from trasluz.errors import ParameterError
+from trasluz.errors import ParameterError, WriteError
 from trasluz.fusion.api import effective, fuse
 from trasluz.fusion.presets import PRESETS
 from trasluz.image import Image
@@ -24,6 +24,7 @@ from trasluz_app.cli.common import (
     print_notes,
     terminal_progress,
 )
+from trasluz_app.cli.reading import add_reading, load_input
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -67,7 +68,9 @@ def run(args: argparse.Namespace) -> int:
         third = args.third and trasluz.load(args.third)
         read = [image for image in (a, b, third) if image]
         for path in targets.values():
-            check_target(path, force=args.force, inputs=[f for x in read for f in x.files])
+            kind = check_target(path, force=args.force, inputs=[f for x in read for f in x.files])
+            if kind == "PNG" and not a.geometry.is_flat:
+                raise WriteError(f"{path}: a PNG cannot hold a volume; use .nii.gz or .tif.")
         fused = fuse(a, b, **settings, third=third, progress=progress.part(0.5, 0.6), cache=cache)
         results = {"output": fused}
         if args.source_map or args.lost_map:
@@ -111,33 +114,17 @@ def add_pair(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("a", type=Path, metavar="A", help="the source whose grid the result has")
     parser.add_argument("b", type=Path, metavar="B", help="the other source")
     for name in "ab":
-        of = name.upper()
-        parser.add_argument(
-            f"--series-{name}",
-            type=int,
-            metavar="N",
-            help=f"which series of {of}, if it has several",
-        )
-        parser.add_argument(
-            f"--frame-{name}", type=int, metavar="N", help=f"which frame of {of}, counting from 1"
-        )
-        parser.add_argument(
-            f"--modality-{name}",
-            metavar="CODE",
-            help=f"what {of} is, if its file does not say: PT, NM, CT, MR",
-        )
+        text = f"which frame of {name.upper()}, counting from 1"
+        parser.add_argument(f"--frame-{name}", type=int, metavar="N", help=text)
+        add_reading(parser, name)
     parser.add_argument("--register", action="store_true", help="align B with A first, rigidly")
 
 
 def read_pair(args: argparse.Namespace, progress: Progress) -> tuple[Image, Image]:
     given, images = vars(args), []
     for done, name in enumerate("ab"):
-        image = trasluz.load(
-            given[name],
-            series=given[f"series_{name}"],
-            modality=given[f"modality_{name}"],
-            progress=progress.part(0.3 * done, 0.3 * done + 0.3, "Reading"),
-        )
+        stage = progress.part(0.3 * done, 0.3 * done + 0.3, "Reading")
+        image = load_input(args, given[name], name, stage)
         frame = given[f"frame_{name}"]
         images.append(image if frame is None else image.frame(frame - 1))
     a, b = images

@@ -120,6 +120,8 @@ _SAME_SCALE = Switch(
     "For two images of one kind: a window that is not given spans all the values of both",
     advanced=True,
 )
+#: A bright finding over bright tissue can pass the top of the scale; the second window shows it.
+_SHOWN = (WindowPreset("Fused scale", 0.0, SCALE), WindowPreset("With overshoot", -64.0, 352.0))
 
 
 @operation
@@ -190,7 +192,7 @@ def fuse(
         colour=fused.ndim == 4,
         white=SCALE,
         frame_labels=(),
-        hints=DisplayHints(windows=(WindowPreset("Fused scale", 0.0, SCALE),)),
+        hints=DisplayHints(windows=_SHOWN[: 1 if fused.ndim == 4 else 2]),
         uptake=None,
     )
     notes = [*result.notes, *pair.notes, *(extra.notes if extra else ())]

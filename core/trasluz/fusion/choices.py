@@ -54,9 +54,9 @@ LOW_BANDS = {
 
 #: Above this match, `salience-match` averages the two sources in place of choosing one.
 MATCH_THRESHOLD = 0.75
-#: `keep-both` keeps all of the weaker source's detail from this share of the stronger's energy
-#: upwards, and fades it below: at the finest level, where the weaker is mostly noise, and after it.
-FADE_FINEST, FADE_COARSER = 0.75, 0.1
+#: At the finest level `keep-both` fades the weaker source's detail, which is mostly noise there,
+#: unless it reaches this energy (a standard deviation of 20) and so may be a finding.
+FAINT_ENERGY = 400.0
 #: `keep-both` moves the brightness until this many standard deviations of detail fit in 0..SCALE.
 HEADROOM = 1.5
 #: Each input's window is mapped to 0..SCALE. The linear-dependence rule needs this scale: on 0..1

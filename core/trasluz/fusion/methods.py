@@ -67,8 +67,8 @@ def fuse_pair(pair: Pair, values: Values, third: Pair | None, progress: Progress
         else:
             from trasluz.fusion.multiscale import fuse_multiscale
 
-            slices = pair.axes.index(2)
-            fused = fuse_multiscale(a, b, method, values["wavelet"], settings, slices, progress)
+            wavelet = values["wavelet"]
+            fused = fuse_multiscale(a, b, method, wavelet, settings, pair.axes, progress)
     pair.restore_a(fused, window_a, holes=method != "hermite" or settings.denoise == "steered")
     if pair.chroma_a or pair.chroma_b:
         progress.check()

@@ -27,14 +27,15 @@ def make_transform(method: str, shape: tuple[int, ...], levels: int, wavelet: st
 
 
 def fuse_multiscale(
-    a: Array, b: Array, method: str, wavelet: str, settings: Settings, slices: int,
+    a: Array, b: Array, method: str, wavelet: str, settings: Settings, axes: tuple[int, ...],
     progress: Progress,
 ) -> Array:  # fmt: skip
-    """Fuse 3-D arrays on the 0–255 scale. A 2-D transform takes them along the axis `slices`."""
+    """Fuse 3-D arrays on the 0–255 scale. `axes` says which of the image's axes theirs are."""
     out = np.empty(a.shape, np.float32)
     if method in PLANAR:
-        axis = a.shape.index(1) if 1 in a.shape and a.shape[slices] > 1 else slices
-        stacks = [np.moveaxis(array, axis, 0) for array in (a, b, out)]
+        stacks = [array.transpose(np.argsort(axes)) for array in (a, b, out)]
+        across = max((axis for axis in range(3) if stacks[0].shape[axis] == 1), default=2)
+        stacks = [np.moveaxis(array, across, 0) for array in stacks]
     else:
         shape = [size for size in a.shape if size > 1] or [1]
         stacks = [array.reshape(1, *shape) for array in (a, b, out)]
@@ -67,12 +68,12 @@ def _merge(
     def inner(first: list[Array], second: list[Array]) -> Array:
         progress.check()
         products = sum((p * q.conj()).real for p, q in zip(first, second, strict=True))
-        return neighbourhood_sum(np.asarray(products), 3)
+        return neighbourhood_sum(np.asarray(products), 3) / 3 ** first[0].ndim
 
     rule, weights = settings.rule, None
     if rule == "keep-both":
         products = inner(into, into), inner(other, other), inner(into, other)
-        weights = keep_both(*products, settings.fade(level), level < settings.levels)
+        weights = keep_both(*products, *settings.keeping(level))
     elif rule == "energy":
         m = weight_map(rule, inner(into, into), inner(other, other))
         weights = m, 1 - m

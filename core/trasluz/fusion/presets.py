@@ -31,7 +31,7 @@ PRESETS = {
     "multi-focus": Preset(
         "Multi-focus",
         "For one scene at two depths of focus: takes the sharper picture at each place",
-        {"rule": "linear-dependence", "levels": 4, "neighbourhood": 9, "same_scale": True},
+        {"rule": "consistency", "levels": 5, "same_scale": True},
     ),
     "published": Preset(
         "As published",

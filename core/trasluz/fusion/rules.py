@@ -10,32 +10,36 @@ from trasluz.fusion.choices import HEADROOM, MATCH_THRESHOLD, SCALE
 
 Array = NDArray[Any]
 
+_TINY = 1e-12
+
 
 def keep_both(
-    energy_a: Array, energy_b: Array, shared: Array, fade: float, opposed: bool = True
+    energy_a: Array, energy_b: Array, shared: Array, faint: float, broad: bool
 ) -> tuple[Array, Array]:
     """The weights of A's detail and of B's, from their energies and their inner product.
 
-    The weaker source's detail is added to the stronger's. That would double an edge that both
-    show, and cancel one that they show with opposite signs, so the stronger's weight takes back
-    what the weaker adds along it: for like signs only as far as the two have the same shape, so
-    that a spot beside an edge is not mistaken for it, and for opposite signs if `opposed`.
+    The weaker source's detail is added to the stronger's, faded if its energy is below `faint`.
+    That would double an edge that both show, and cancel one that they show with opposite signs, so
+    the stronger's weight takes back what the weaker adds along it. For like signs it does so only
+    as far as the two have the same shape, so that a spot beside an edge is not mistaken for it. At
+    a `broad` level the weight only ever falls, or the result would overshoot the scale.
     """
-    stronger = np.maximum(energy_a, energy_b) + 1e-12
-    weaker = np.minimum(energy_a, energy_b)
-    added = np.minimum(weaker / (fade * stronger), 1)
+    stronger = np.maximum(energy_a, energy_b) + _TINY
+    weaker = np.minimum(energy_a, energy_b) + _TINY
+    added = np.minimum(weaker / np.minimum(stronger, faint + _TINY), 1)
     along = shared / stronger
-    likeness = np.minimum(along * shared / (weaker + 1e-12), 1) ** 2
-    rest = 1 - added * along * np.where(shared > 0, likeness, opposed)
+    likeness = np.minimum(along * shared / weaker, 1) ** 2
+    taken_back = shared > 0 if broad else np.where(shared > 0, likeness, 1)
+    rest = 1 - added * along * taken_back
     a_leads = energy_a >= energy_b
     return np.where(a_leads, rest, added), np.where(a_leads, added, rest)
 
 
 def with_headroom(low: Array, low_a: Array, low_b: Array, energy: Array) -> Array:
     """A fused low band, moved so that detail of this energy is not lost in black or in white.
-    It is never moved past both sources' own brightness."""
+    It is never raised past the sources' mean, nor lowered past the brighter of them."""
     room = HEADROOM * np.sqrt(energy)
-    floor = np.minimum(np.minimum(low_a, low_b), room)
+    floor = np.minimum((low_a + low_b) / 2, room)
     return np.clip(low, floor, np.maximum(np.maximum(low_a, low_b), SCALE - room))
 
 

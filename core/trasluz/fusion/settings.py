@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from trasluz.fusion.choices import FADE_COARSER, FADE_FINEST
+from trasluz.fusion.choices import FAINT_ENERGY
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class Settings:
         """The number of levels in all."""
         return self.levels + (self.broad if self.rule == "keep-both" else 0)
 
-    def fade(self, level: int) -> float:
-        """For `keep-both`, with levels counted from 0."""
-        return FADE_COARSER if level else FADE_FINEST
+    def keeping(self, level: int) -> tuple[float, bool]:
+        """The `faint` and `broad` of `trasluz.fusion.rules.keep_both`. Levels count from 0."""
+        return 0.0 if level else FAINT_ENERGY, level >= self.levels
 
     def steers(self, level: int) -> bool:
         return self.denoise == "steered" and level < self.levels

@@ -43,16 +43,19 @@ def both_ways(shape, seed, settings, order="C"):
     neighbourhood=st.sampled_from([1, 3, 3, 5]),
     denoise=st.sampled_from(["off", "off", "steered"]),
     order=st.sampled_from("CF"),
+    broad=st.integers(0, 2),
 )
-def test_fast_equals_plain(rule, shape, seed, levels, step, low, neighbourhood, denoise, order):
-    settings = Settings(rule, levels, step, low, 0.3, neighbourhood, denoise)
+def test_fast_equals_plain(
+    rule, shape, seed, levels, step, low, neighbourhood, denoise, order, broad
+):
+    settings = Settings(rule, levels, step, low, 0.3, neighbourhood, denoise, broad)
     np.testing.assert_allclose(*both_ways(shape, seed, settings, order), atol=5e-3)
 
 
 @pytest.mark.parametrize("shape", list(itertools.product([1, 2, 3], repeat=3)))
 def test_fast_equals_plain_on_the_tiniest_shapes(shape):
-    for step, denoise in itertools.product([1, 2], ["off", "steered"]):
-        settings = Settings("linear-dependence", 2, step, "mean", 0.5, 3, denoise)
+    for rule, step, denoise in itertools.product(RULES[:2], [1, 2], ["off", "steered"]):
+        settings = Settings(rule, 2, step, "mean", 0.5, 3, denoise)
         np.testing.assert_allclose(*both_ways(shape, 1, settings), atol=5e-3)
 
 
@@ -63,6 +66,15 @@ def test_slabs_join_without_a_seam(monkeypatch, rule, step, denoise):
     monkeypatch.setattr(parallel, "SMALL_WORK", 0)
     settings = Settings(rule, 2, step, "mean", 0.5, 3, denoise)
     np.testing.assert_allclose(*both_ways((21, 6, 37), 2, settings), atol=5e-3)
+
+
+@pytest.mark.parametrize("shape", [(5, 2301), (3, 9, 1100), (2, 7, 1087), (3, 90, 130)])
+@pytest.mark.parametrize("step", [1, 2])
+def test_keep_both_joins_its_tiles_without_a_seam(shape, step):
+    settings = Settings("keep-both", 2, step, "mean", 0.5, 3, "off", 1)
+    fast, plain = both_ways(shape, 3, settings)
+    # Among so many windows, a near tie may fall the other way in float32.
+    assert (np.abs(fast - plain) > 5e-3).sum() <= 27
 
 
 @pytest.mark.parametrize("rule", RULES[1:])

@@ -1,5 +1,6 @@
 """The discrete Hermite transform and fusion with it.
 
 `transform` and `plain` compute every coefficient and are easy to check. `fast` gives the same
-result from the kernels in `analysis`, `decision`, `synthesis` and `steered`.
+result from the kernels in `analysis`, `decision`, `synthesis` and `steered`. `shrinkage`
+denoises one image.
 """

@@ -18,6 +18,7 @@ DEPENDENCE, GRADIENT, ENERGY = 0, 1, 2
 _RUN = 8192
 #: Rows of windows are padded to a multiple of this, so that no scalar loop has to finish them.
 _LANES = 32
+_TINY = f32(1e-12)
 #: `weigh` keeps five moments in one array, this far apart. Offsets that the compiler knows let it
 #: vectorise loops with so many streams. Rows are cut into tiles of windows that fit.
 _PITCH, _TILE = 4400, 544
@@ -197,18 +198,18 @@ def _moments_along_z(
 @inline
 def _keep_both(row: Any, count: int, rule: Any) -> None:
     """Turn the variances and the covariance, in place, into the two weights and the headroom."""
-    fade, opposed, headroom = rule
+    faint, broad, headroom = rule
     for x in range(count):
         at = u64(x)
         of_a, of_b, shared = row[_AA + at], row[_BB + at], row[_AB + at]
         a_leads = of_a >= of_b
-        stronger, weaker = (of_a if a_leads else of_b) + f32(1e-12), of_b if a_leads else of_a
-        inverse = f32(1) / stronger
-        added, along = weaker * inverse / fade, shared * inverse
-        added = added if added < f32(1) else f32(1)
-        likeness = along * shared / (weaker + f32(1e-12))
+        stronger, weaker = (of_a if a_leads else of_b) + _TINY, (of_b if a_leads else of_a) + _TINY
+        added = weaker / (stronger if stronger < faint + _TINY else faint + _TINY)
+        added, along = added if added < f32(1) else f32(1), shared / stronger
+        likeness = along * shared / weaker
         likeness = likeness * likeness if likeness < f32(1) else f32(1)
-        rest = f32(1) - added * along * (likeness if shared > f32(0) else opposed)
+        taken_back = likeness + broad * (f32(1) - likeness) if shared > f32(0) else f32(1) - broad
+        rest = f32(1) - added * along * taken_back
         energy = rest * (rest * stronger + f32(2) * added * shared) + added * added * weaker
         row[_AA + at], row[_BB + at] = rest if a_leads else added, added if a_leads else rest
         row[_AB + at] = headroom * np.sqrt(energy if energy > f32(0) else f32(0))
@@ -219,7 +220,8 @@ def weigh(
     a: Any, b: Any, scales: Any, step: int, rule: Any, bands: Any, start: int, stop: int
 ) -> None:
     """The whole decision of `keep-both`, for planes `start` to `stop` of `bands`: the two low
-    bands, the two weight maps and the headroom. `trasluz.fusion.rules` has the plain form."""
+    bands, the two weight maps and the headroom, if that is not empty.
+    `trasluz.fusion.rules` has the plain form."""
     nz, ny, nx = a.shape
     _, cy, cx = bands[0].shape
     planes_a, planes_b = a.reshape(nz, ny * nx), b.reshape(nz, ny * nx)
@@ -264,7 +266,7 @@ def weigh(
                         for x in range(padded):
                             _moments(along_y, u64(x), u64(x + 1), u64(x + 2), row, u64(x))
                     _keep_both(row, padded, rule)
-                    for moment in range(5):
+                    for moment in range(5 if bands[4].size else 4):
                         band, origin = bands[moment], u64(moment * _PITCH)
                         for x in range(windows):
                             band[z, y, u64(left + x)] = row[origin + u64(x)]

@@ -33,23 +33,23 @@ def fuse_fast(
     progress: Progress | None = None,
 ) -> Volume:
     """Window and fuse two C-ordered 3-D float32 arrays of one shape. An axis may have size 1."""
-    scales = (*scale_of(window_a), *scale_of(window_b))
+    scales = (*_scale(window_a), *_scale(window_b))
     return _fuse_level(a, b, scales, settings, 0, progress or Progress())
 
 
-def scale_of(window: Window) -> tuple[np.float32, np.float32]:
+def _scale(window: Window) -> tuple[np.float32, np.float32]:
     with np.errstate(over="ignore"):
         return np.float32(window[0]), np.float32(SCALE / (window[1] - window[0]))
 
 
-def read_only(volume: Volume) -> Volume:
+def _read_only(volume: Volume) -> Volume:
     """One signature for the kernels, whether or not the caller's arrays can be written."""
     volume = volume.view()
     volume.flags.writeable = False
     return volume
 
 
-def each_window(kernel: Callable[..., None], *bands: Volume) -> None:
+def _each_window(kernel: Callable[..., None], *bands: Volume) -> None:
     """Run a kernel that treats every window alone."""
     size = bands[0].size
     over_slabs(partial(kernel, *(band.reshape(-1) for band in bands)), size, size // 4)
@@ -58,7 +58,7 @@ def each_window(kernel: Callable[..., None], *bands: Volume) -> None:
 def _fuse_level(
     a: Volume, b: Volume, scales: Scales, settings: Settings, level: int, progress: Progress
 ) -> Volume:
-    a, b, step = read_only(a), read_only(b), settings.step
+    a, b, step = _read_only(a), _read_only(b), settings.step
     keeps_both = settings.rule == "keep-both"
     if keeps_both:
         low_a, low_b, m, m_b, room = _weigh(a, b, scales, settings, level, progress.part(0, 0.4))
@@ -68,18 +68,17 @@ def _fuse_level(
         low = _fuse_level(low_a, low_b, _UNSCALED, settings, level + 1, progress.part(0.4, 0.55))
     else:
         low = low_band(settings.low, low_a, low_b, settings.weight)
-    if keeps_both:
-        each_window(synthesis.make_room, low, low_a, low_b, room)
-        del room
+    if keeps_both and level:
+        _each_window(synthesis.make_room, low, low_a, low_b, room)
     if settings.steers(level):
         filters = (step * FILTERS).astype(np.float32)
         weights = m, m_b if keeps_both else 1 - m
         work = partial(steered.synthesise_steered, a, b, scales, weights, low, step, filters)
     elif keeps_both:
-        each_window(synthesis.remainder_of_both, low, low_a, low_b, m, m_b)
+        _each_window(synthesis.remainder_of_both, low, low_a, low_b, m, m_b)
         work = partial(synthesis.synthesise_both, a, b, scales, (m, m_b), low, step)
     else:
-        each_window(synthesis.remainder, low, low_a, low_b, m)
+        _each_window(synthesis.remainder, low, low_a, low_b, m)
         work = partial(synthesis.synthesise, a, b, scales, m, low, step)
     del low_a, low_b
     out = np.empty(a.shape, np.float32)
@@ -90,10 +89,12 @@ def _fuse_level(
 def _weigh(
     a: Volume, b: Volume, scales: Scales, settings: Settings, level: int, progress: Progress
 ) -> tuple[Volume, ...]:
-    """For `keep-both`: the two low bands, the two weight maps, and the headroom."""
+    """For `keep-both`: the two low bands, the two weight maps, and the headroom, which the
+    finest level does without."""
     shape = tuple(window_count(size, settings.step) for size in a.shape)
-    bands = tuple(np.empty(shape, np.float32) for _ in range(5))
-    rule = tuple(np.float32(x) for x in (settings.fade(level), level < settings.levels, HEADROOM))
+    shapes = (*[shape] * 4, shape if level else (0, 0, 0))
+    bands = tuple(np.empty(size, np.float32) for size in shapes)
+    rule = tuple(np.float32(x) for x in (*settings.keeping(level), HEADROOM))
     work = partial(analysis.weigh, a, b, scales, settings.step, rule, bands)
     over_slabs(work, shape[0], a.size, progress)
     return bands

@@ -29,9 +29,10 @@ def _fuse_level(a: Array, b: Array, settings: Settings, level: int) -> Array:
         low = low_band(settings.low, low_a, low_b, settings.weight)
     if rule == "keep-both":
         products = _inner(of_a, of_a), _inner(of_b, of_b), _inner(of_a, of_b)
-        weights = keep_both(*products, settings.fade(level), level < settings.levels)
-        detail = _mixed(of_a, of_b, *weights)
-        low = with_headroom(low, low_a, low_b, _inner(detail, detail))
+        weights = keep_both(*products, *settings.keeping(level))
+        if level:
+            detail = _mixed(of_a, of_b, *weights)
+            low = with_headroom(low, low_a, low_b, _inner(detail, detail))
     else:
         m = weight_map(rule, activity(of_a, rule), activity(of_b, rule), settings.neighbourhood)
         weights = m, 1 - m

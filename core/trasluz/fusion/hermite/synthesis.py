@@ -91,7 +91,7 @@ def synthesise(
 def make_room(fused: Any, low_a: Any, low_b: Any, room: Any, start: int, stop: int) -> None:
     """`trasluz.fusion.rules.with_headroom`, in place on flat arrays."""
     for i in range(u64(start), u64(stop)):
-        floor = min(low_a[i], low_b[i], room[i])
+        floor = min(f32(0.5) * (low_a[i] + low_b[i]), room[i])
         fused[i] = min(max(fused[i], floor), max(low_a[i], low_b[i], f32(255) - room[i]))
 
 
