@@ -26,6 +26,9 @@ COMMANDS = {
     "realign": "correct the motion in a series",
     "measure": "measure distances, angles and regions",
     "snapshot": "draw one or two images to a PNG",
+    "channels": "write a photograph's channels in a colour space",
+    "colour-study": "find the colour space in which photographs denoise best",
+    "opacity": "measure the opacity in slit-lamp photographs",
     "normalise": "give blood smears the colours of a reference",
     "references": "list, add or remove the named references for normalise",
 }
@@ -47,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             parser = _Parser(prog=f"trasluz {name}", description=COMMANDS[name], allow_abbrev=False)
         else:
             name, parser = "window", _main_parser()
-        command = import_module(f"trasluz_app.cli.{name}")
+        command = import_module(f"trasluz_app.cli.{name.replace('-', '_')}")
         command.configure(parser)
         return int(command.run(parser.parse_args(words)) or 0)
     except TrasluzError as error:

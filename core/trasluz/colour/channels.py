@@ -1,0 +1,128 @@
+"""A photograph as three channel images, and edited channels as a photograph again."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trasluz.colour.angles import mean_angle
+from trasluz.colour.filters import FILTER, WIDTH, filtered
+from trasluz.colour.spaces import SPACE_LABELS, SPACES, Channel, from_rgb, to_rgb
+from trasluz.errors import GeometryError, ParameterError
+from trasluz.image import Image
+from trasluz.metadata import DisplayHints, Step, WindowPreset
+from trasluz.parameters import Choice, operation
+from trasluz.progress import Progress
+
+SPACE = Choice("Colour space", "The colour space; hsv is also known as HSB.", SPACE_LABELS)
+#: The unit that marks an image as a hue.
+DEGREES = "°"
+
+
+@operation
+def split_channels(
+    image: Image, *, space: Annotated[str, SPACE] = "rgb", progress: Progress | None = None
+) -> tuple[Image, ...]:
+    """The three channels in their own units, each with its nominal range as its window."""
+    check_colour(image)
+    values = from_rgb(image.data, space, white=image.white, progress=progress)
+    return tuple(
+        image.derive(
+            values[..., index],
+            Step("channel", {"space": space, "channel": channel.key}, (image.label,)),
+            name=f"{image.label} {SPACES[space].label} {channel.label}",
+            colour=False,
+            unit=channel.unit,
+            hints=DisplayHints((WindowPreset("Full range", channel.low, channel.high),)),
+        )
+        for index, channel in enumerate(SPACES[space].channels)
+    )
+
+
+@operation
+def merge_channels(
+    image: Image,
+    channels: Sequence[Image],
+    *,
+    space: Annotated[str, SPACE] = "rgb",
+    progress: Progress | None = None,
+) -> Image:
+    """The photograph that three channels of `image` make, at its depth.
+
+    The channels must still be in their own units. Hue wraps round, and other values are clipped.
+    """
+    check_colour(image)
+    if len(channels) != 3:
+        raise ParameterError(f"A colour needs 3 channels, not {len(channels)}.")
+    values = np.empty_like(image.data, np.float32)
+    for index, channel in enumerate(channels):
+        if channel.shape != image.shape[:-1] or not channel.geometry.same_grid(image.geometry):
+            raise GeometryError(f"{channel.label} is not a channel on the grid of {image.label}.")
+        values[..., index] = channel.data
+    rgb = to_rgb(values, space, white=image.white, dtype=image.data.dtype, progress=progress)
+    step = Step("merge channels", {"space": space}, tuple(c.label for c in channels))
+    own = len(image.history)
+    edits = (s for c in channels for s in c.history[own:] if s.operation != "channel")
+    return image.derive(rgb, step, others=tuple(channels), history=(*image.history, *edits, step))
+
+
+@operation
+def filter_channel(
+    channel: Image,
+    *,
+    filter: Annotated[str, FILTER] = "median",
+    width: Annotated[int, WIDTH] = 3,
+    progress: Progress | None = None,
+) -> Image:
+    """Smooth each picture of a channel; a hue is smoothed as an angle."""
+    if channel.colour:
+        raise ParameterError(f"{channel.label} is in colour; split it into channels first.")
+    progress = progress or Progress()
+    result = np.empty(channel.shape, np.float32, order="F")
+    planes = list(np.ndindex(*channel.shape[2:]))
+    for done, plane in enumerate(planes):
+        stage = progress.part(done / len(planes), (done + 1) / len(planes), "Filtering")
+        stage.report(0)
+        at = (..., *plane)
+        result[at] = filtered(channel.data[at].T, filter, width, channel.unit == DEGREES, stage).T
+    return channel.derive(result, Step(filter, {"width": width}, (channel.label,)))
+
+
+def edit_channel(channel: Image, edit: Callable[[Image], Image]) -> Image:
+    """Apply any operation on grey images to a channel.
+
+    A hue is first turned so that its seam lies opposite the picture's own hues, and turned back
+    afterwards. The reds on either side of 0° then stay neighbours.
+    """
+    if channel.unit != DEGREES:
+        return edit(channel)
+    turn = np.float32(180 - mean_angle(_sample(channel.data)))
+    edited = edit(replace(channel, data=(channel.data + turn) % 360, source=None))
+    return replace(edited, data=(edited.data - turn) % 360, unit=DEGREES, hints=channel.hints)
+
+
+def histogram(image: Image, channel: Channel, bins: int = 256) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The share of a channel's pixels in each bin of its nominal range, and the bins' edges."""
+    values = _sample(image.data).clip(channel.low, channel.high)
+    counts, edges = np.histogram(values, bins, (channel.low, channel.high))
+    return counts / values.size, edges
+
+
+def statistics(image: Image, channel: Channel) -> dict[str, float]:
+    """A channel's extremes and mean; the mean of a hue is taken round the circle."""
+    data = image.data
+    mean = mean_angle(data) if channel.angle else float(data.mean(dtype=np.float64))
+    return {"min": float(data.min()), "max": float(data.max()), "mean": mean}
+
+
+def check_colour(image: Image) -> None:
+    if not image.colour:
+        raise ParameterError(f"{image.label} is not in colour; choose a colour photograph.")
+
+
+def _sample(data: NDArray[Any]) -> NDArray[Any]:
+    """About a million of the values, evenly spread."""
+    step = max(1, int((data.size / 1e6) ** 0.5))
+    return data[::step, ::step]

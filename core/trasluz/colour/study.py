@@ -1,0 +1,122 @@
+"""The colour study: in which space do these photographs denoise best?"""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import cv2
+import numpy as np
+
+from trasluz.colour.channels import check_colour
+from trasluz.colour.denoising import NOISES, SSIM_WINDOW, Array, Judge, Noise, Scores, trials
+from trasluz.colour.filters import FILTER, WIDTH
+from trasluz.colour.findings import ALL, Findings, Subject, check_lightings
+from trasluz.colour.photographs import photographs_in
+from trasluz.errors import ParameterError, ReadError, TrasluzError
+from trasluz.image import Image
+from trasluz.io import load
+from trasluz.opacity.pupil import detect_lighting
+from trasluz.opacity.view import check_photograph
+from trasluz.outputs import PathLike
+from trasluz.parameters import Choice, Number, operation
+from trasluz.progress import Progress
+
+NOISE = Choice("Noise", "The noise that is added.", {ALL: "All four", **NOISES})
+AMOUNT = Number("Amount", "The strength of the noise, as a percentage.", 0.1, 50.0)
+ORDER = Choice(
+    "Add noise",
+    "Add the noise before converting, so that every space gets the same picture, or after.",
+    {"before": "Before converting", "after": "After converting"},
+    advanced=True,
+)
+SIZE = Number(
+    "Size", "Larger photographs are reduced to this longer side.", 64, 8192, "px", advanced=True
+)
+SEED = Number("Seed", "The same seed gives the same noise.", 0, 2**31 - 1, advanced=True)
+
+
+@operation
+def colour_study(
+    photographs: PathLike | Sequence[Path | Image],
+    *,
+    noise: Annotated[str, NOISE] = ALL,
+    amount: Annotated[float, AMOUNT] = 5.0,
+    filter: Annotated[str, FILTER] = "median",
+    width: Annotated[int, WIDTH] = 3,
+    order: Annotated[str, ORDER] = "before",
+    size: Annotated[int, SIZE] = 640,
+    seed: Annotated[int, SEED] = 0,
+    lightings: Mapping[str, str] | None = None,
+    progress: Progress | None = None,
+) -> Findings:
+    """Study a folder, or a list of files or images. One that cannot be used is listed.
+
+    `lightings` corrects the detected lighting of the photographs that it names.
+    """
+    progress, lightings = progress or Progress(), lightings or {}
+    sources: Sequence[Path | Image]
+    sources, notes = (
+        (photographs, [])
+        if isinstance(photographs, Sequence) and not isinstance(photographs, str)
+        else photographs_in(Path(photographs))
+    )
+    names = [source.label if isinstance(source, Image) else Path(source).name for source in sources]
+    check_lightings(lightings, names)
+    settings: dict[str, Any] = {
+        "noise": noise, "amount": amount, "filter": filter, "width": width, "order": order,
+        "size": size, "seed": seed,
+    }  # fmt: skip
+    # The first call of each kernel loads it, which is no space's fault.
+    _scores(np.ones((SSIM_WINDOW, SSIM_WINDOW, 3), np.uint8), settings, progress.part(0, 0))
+
+    subjects, failed = [], []
+    for done, (name, source) in enumerate(zip(names, sources, strict=True)):
+        stage = progress.part(done / len(names), (done + 1) / len(names), "Comparing spaces")
+        try:
+            image = source if isinstance(source, Image) else load(source, progress=stage.part(0, 0))
+            clean = _reduced(image, size)
+            detected = detect_lighting(image, stage.part(0, 0.2))
+        except TrasluzError as error:
+            failed.append((name, str(error)))
+            continue
+        scores = _scores(clean, settings, stage.part(0.2, 1))
+        subjects.append(Subject(name, lightings.get(name, detected), detected, scores))
+    if not subjects:
+        reason = failed[0][1] if failed else "choose some photographs."
+        raise ReadError(f"None of the {len(names)} file(s) could be studied: {reason}")
+    return Findings(tuple(subjects), tuple(failed), settings, tuple(notes))
+
+
+def _reduced(image: Image, size: int) -> Array:
+    """The photograph in 8 bits, no longer than `size`."""
+    check_colour(image)
+    check_photograph(image)
+    picture = image.picture()
+    if picture.dtype not in (np.uint8, np.uint16):
+        picture = np.nan_to_num(picture.astype(np.float32))
+    scale = min(1.0, size / max(picture.shape[:2]))
+    rows, columns = (round(side * scale) for side in picture.shape[:2])
+    if min(rows, columns) < SSIM_WINDOW:
+        raise ParameterError(f"{image.label} is too small to study; choose a larger photograph.")
+    small = cv2.resize(picture, (columns, rows), interpolation=cv2.INTER_AREA)
+    clean = np.rint(small * (255 / image.white)).clip(0, 255).astype(np.uint8)
+    if (clean == clean[0, 0]).all():
+        raise ParameterError(f"{image.label} is blank; choose another photograph.")
+    return clean
+
+
+def _scores(
+    clean: Array, settings: Mapping[str, Any], progress: Progress
+) -> dict[tuple[str, str], Scores]:
+    judge, scores = Judge(clean), {}
+    # Seeded by the picture, so that its noise does not depend on what else is in the folder.
+    seed = zlib.crc32(clean.tobytes(), settings["seed"])
+    for kind in progress.each([kind for kind in NOISES if settings["noise"] in (ALL, kind)]):
+        noise = Noise.draw(kind, settings["amount"] / 100, clean.shape, seed)
+        for space, result, seconds in trials(
+            clean, noise, settings["filter"], settings["width"], settings["order"] == "after"
+        ):
+            progress.check()
+            scores[kind, space] = judge(result, seconds)
+    return scores

@@ -1,0 +1,34 @@
+"""Opacity of the lens or its capsule in a slit-lamp photograph.
+
+`measure_opacity` does it all. A window calls `prepare` once on a worker, and then `score` each
+time that the sensitivity, a stroke or a grade changes.
+"""
+
+from trasluz.opacity.adjustments import Adjustments, Circle, Freehand, GradedRegion, Stroke
+from trasluz.opacity.api import measure_opacity
+from trasluz.opacity.overlay import overlay, side_by_side
+from trasluz.opacity.preparation import NoPupil, Prepared, UnusablePicture, prepare
+from trasluz.opacity.pupil import detect_lighting
+from trasluz.opacity.scoring import NOT_VALIDATED, Figures, Opacity, score
+from trasluz.opacity.visits import Visits
+
+__all__ = [
+    "NOT_VALIDATED",
+    "Adjustments",
+    "Circle",
+    "Figures",
+    "Freehand",
+    "GradedRegion",
+    "NoPupil",
+    "Opacity",
+    "Prepared",
+    "Stroke",
+    "UnusablePicture",
+    "Visits",
+    "detect_lighting",
+    "measure_opacity",
+    "overlay",
+    "prepare",
+    "score",
+    "side_by_side",
+]

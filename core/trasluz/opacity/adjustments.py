@@ -1,0 +1,157 @@
+"""All that a user can adjust in an opacity measurement, as one immutable value.
+
+Points are (x, y, z) in the photograph's world coordinates, and lengths are in its world unit.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from trasluz.errors import ParameterError
+from trasluz.geometry import Floats, Geometry
+from trasluz.parameters import Choice, Number
+
+Point = tuple[float, float, float]
+
+LIGHTINGS = {"retro": "Retro-illumination", "oblique": "Oblique light"}
+LIGHTING = Choice("Lighting", "How the eye was lit.", {"auto": "Detect", **LIGHTINGS})
+SENSITIVITY = Number("Sensitivity", "A higher value marks fainter opacity.", 0.0, 100.0)
+CENTRE_SIZE = Number(
+    "Centre", "The central zone's share of the pupil's diameter.", 10.0, 90.0, "%", advanced=True
+)
+GRADE = Number("Grade", "Density, from none to severe.", 0, 4)
+BRUSH = Choice(
+    "Brush",
+    "What a stroke does.",
+    {"add": "Mark as opaque", "remove": "Mark as clear", "exclude": "Leave out"},
+)
+
+#: No coordinate or radius may be larger, and no outline or stroke may have more points.
+FARTHEST, MOST_POINTS = 1e7, 20_000
+
+
+@dataclass(frozen=True)
+class Circle:
+    centre: Point
+    radius: float
+
+    def __post_init__(self) -> None:
+        _put(self, centre=_points([self.centre], 1, "A circle")[0], radius=_length(self.radius))
+
+    def corners(self, geometry: Geometry) -> Floats:
+        """Points round the circle in the plane of a photograph, (n, 3)."""
+        axes = np.linalg.qr(geometry.affine[:3, :2])[0].T
+        angles = np.linspace(0, 2 * np.pi, 180, endpoint=False)
+        return self.centre + self.radius * np.c_[np.cos(angles), np.sin(angles)] @ axes
+
+
+@dataclass(frozen=True)
+class Freehand:
+    """A closed outline; the last point joins the first."""
+
+    points: tuple[Point, ...]
+
+    def __post_init__(self) -> None:
+        _put(self, points=_points(self.points, 3, "An outline"))
+
+    def corners(self, geometry: Geometry) -> Floats:
+        return np.array(self.points)
+
+
+Shape = Circle | Freehand
+
+
+@dataclass(frozen=True)
+class Stroke:
+    """The path of a round brush. A later stroke paints over an earlier one."""
+
+    points: tuple[Point, ...]
+    radius: float
+    mode: str = "add"
+
+    def __post_init__(self) -> None:
+        points, mode = _points(self.points, 1, "A stroke"), BRUSH.check("mode", self.mode)
+        _put(self, points=points, radius=_length(self.radius), mode=mode)
+
+
+@dataclass(frozen=True)
+class GradedRegion:
+    """A region with the user's own grade. Where two overlap, the later one counts."""
+
+    shape: Shape
+    grade: int
+
+    def __post_init__(self) -> None:
+        _put(self, grade=GRADE.check("grade", self.grade))
+
+
+@dataclass(frozen=True)
+class Adjustments:
+    """Change one with `dataclasses.replace`. Only `lighting` and `pupil` need a new `prepare`."""
+
+    lighting: str = "auto"
+    #: None leaves it to be found.
+    pupil: Shape | None = None
+    sensitivity: float = 50.0
+    centre_size: float = 50.0
+    strokes: tuple[Stroke, ...] = field(default=(), repr=False)
+    graded: tuple[GradedRegion, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        _put(
+            self,
+            lighting=LIGHTING.check("lighting", self.lighting),
+            sensitivity=SENSITIVITY.check("sensitivity", self.sensitivity),
+            centre_size=CENTRE_SIZE.check("centre_size", self.centre_size),
+            strokes=tuple(self.strokes),
+            graded=tuple(self.graded),
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> "Adjustments":
+        try:
+            parts = {
+                "pupil": None if saved.get("pupil") is None else _shape(saved["pupil"]),
+                "strokes": [Stroke(**stroke) for stroke in saved.get("strokes", ())],
+                "graded": [
+                    GradedRegion(_shape(region["shape"]), region["grade"])
+                    for region in saved.get("graded", ())
+                ],
+            }
+            return cls(**{**saved, **parts})
+        except (AttributeError, KeyError, TypeError):
+            raise ParameterError(
+                "The saved opacity adjustments are damaged; make them again."
+            ) from None
+
+
+def _shape(saved: Mapping[str, Any]) -> Shape:
+    return Circle(**saved) if "radius" in saved else Freehand(**saved)
+
+
+def _points(points: Any, least: int, what: str) -> tuple[Point, ...]:
+    try:
+        array = np.array(points, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        array = np.empty(0)
+    if array.shape[1:] != (3,) or not (np.abs(array) <= FARTHEST).all():
+        raise ParameterError(f"{what} has a point that is no position in a picture; draw it again.")
+    if not least <= len(array) <= MOST_POINTS:
+        raise ParameterError(f"{what} needs {least} to {MOST_POINTS} points, not {len(array)}.")
+    return tuple((x, y, z) for x, y, z in array.tolist())
+
+
+def _length(radius: Any) -> float:
+    if not isinstance(radius, int | float | np.number) or not 0 < radius <= FARTHEST:
+        raise ParameterError(f"A radius must be above 0 and at most {FARTHEST:g}, not {radius!r}.")
+    return float(radius)
+
+
+def _put(frozen: Any, **values: Any) -> None:
+    for name, value in values.items():
+        object.__setattr__(frozen, name, value)

@@ -1,0 +1,200 @@
+"""The fast stage: from a prepared photograph and the user's adjustments to masks and figures."""
+
+import functools
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import cv2
+import numpy as np
+
+from trasluz.errors import ParameterError
+from trasluz.image import Image
+from trasluz.metadata import DisplayHints, Note, Step, WindowPreset
+from trasluz.opacity.adjustments import Adjustments, Stroke
+from trasluz.opacity.preparation import Prepared, UnusablePicture
+from trasluz.opacity.separation import ChannelContrast, rank_channels
+from trasluz.opacity.view import LUMA, Mask, Plane, View
+
+NOT_VALIDATED = "These scores have not been validated against clinical grading."
+
+#: The strength from which a point is opaque, at the middle sensitivity.
+THRESHOLDS = {"retro": 0.15, "oblique": 0.25}
+#: The threshold halves with this much more sensitivity.
+HALVING = 30.0
+#: Strokes are kept within this many pixels of the grid, which is all that OpenCV can draw.
+FAR = 10_000
+#: The masks that a result can give as images.
+MASKS = ("pupil", "left_out", "measured", "opaque", "centre")
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One zone's figures. All are NaN if none of the zone could be measured."""
+
+    area_percent: float
+    #: The mean strength of the opaque part, from 0 to 100.
+    mean_intensity: float
+    #: The mean intensity times the opaque share of the area, from 0 to 100.
+    score: float
+    #: The mean local contrast of the grain, in percent. It does not depend on the sensitivity.
+    texture_score: float
+    #: The opaque part's mean grey level in the photograph, 0 to 255; this follows the exposure.
+    mean_grey: float
+
+
+@dataclass(frozen=True, eq=False)
+class Opacity:
+    prepared: Prepared = field(repr=False)
+    adjustments: Adjustments
+    whole: Figures
+    centre: Figures
+    periphery: Figures
+    #: The sum of grade times share of the measured area, 0 to 4; None with no graded region.
+    epco_score: float | None
+    #: The percentage of the measured area that has each grade from 0 to 4; ungraded counts as 0.
+    grade_areas: tuple[float, ...]
+    left_out_percent: float
+    notes: tuple[Note, ...]
+    #: Those of `MASKS`, as (row, column) arrays on the grid of ``prepared.view``.
+    masks: dict[str, Mask] = field(repr=False)
+
+    @functools.cached_property
+    def channels(self) -> tuple[ChannelContrast, ...]:
+        """The colour of opaque against clear areas, the best channel first."""
+        opaque, measured = self.masks["opaque"], self.masks["measured"]
+        return rank_channels(self.prepared.colours, opaque, measured & ~opaque)
+
+    def mask(self, name: str = "opaque") -> Image:
+        """One of `MASKS` as an image of 0 and 1 that lies over the photograph in world space."""
+        if name not in MASKS:
+            raise ParameterError(f"mask must be one of {', '.join(MASKS)}, not {name!r}.")
+        photograph = self.prepared.image
+        return photograph.derive(
+            self.masks[name].T[:, :, np.newaxis],
+            self.step,
+            geometry=self.prepared.view.geometry,
+            name=f"{photograph.label} {name.replace('_', ' ')}",
+            colour=False,
+            unit="",
+            hints=DisplayHints((WindowPreset("Mask", 0, 1),)),
+        )
+
+    @property
+    def step(self) -> Step:
+        settings = {"lighting": self.prepared.lighting, "sensitivity": self.adjustments.sensitivity}
+        return Step("opacity", settings, (self.prepared.image.label,))
+
+    def summary(self) -> dict[str, Any]:
+        """All of the result, for JSON. The pupil's place is in the photograph's pixels."""
+        prepared = self.prepared
+        geometry = prepared.image.geometry
+        x, y, _ = geometry.to_index(prepared.circle.centre).tolist()
+        radius = prepared.circle.radius * prepared.view.step / prepared.view.pixel_size
+        return {
+            "image": prepared.image.label,
+            "lighting": prepared.lighting,
+            "sensitivity": self.adjustments.sensitivity,
+            **asdict(self.whole),
+            "centre": asdict(self.centre),
+            "periphery": asdict(self.periphery),
+            "epco_score": self.epco_score,
+            "grade_areas": self.grade_areas,
+            "left_out_percent": self.left_out_percent,
+            "pupil": {"x": x, "y": y, "radius": radius, "drawn": bool(self.adjustments.pupil)},
+            "brush_strokes": len(self.adjustments.strokes),
+            "best_channel": self.channels[0].label if self.channels else None,
+            "channels": [asdict(contrast) for contrast in self.channels],
+            "notes": [note.text for note in self.notes],
+            "validation": NOT_VALIDATED,
+            "adjustments": self.adjustments.to_json(),
+        }
+
+    def row(self) -> dict[str, Any]:
+        """The same as one flat row of a table, with each channel's separation."""
+        summary = self.summary()
+        summary["notes"] = " ".join(summary["notes"])
+        del summary["grade_areas"], summary["channels"], summary["adjustments"]
+        for contrast in sorted(self.channels, key=lambda contrast: contrast.label):
+            summary[f"{contrast.space}_{contrast.channel}"] = {
+                name: getattr(contrast, name)
+                for name in ("opaque_mean", "clear_mean", "separation")
+            }
+        return flat_row(summary)
+
+
+def flat_row(figures: dict[str, Any]) -> dict[str, Any]:
+    """Nested figures under joined names, such as "centre_score", rounded for a table."""
+    row = {}
+    for key, value in figures.items():
+        if isinstance(value, dict):
+            row |= {f"{key}_{name}": figure for name, figure in flat_row(value).items()}
+        else:
+            row[key] = round(value, 3) if isinstance(value, float) else value
+    return row
+
+
+def score(prepared: Prepared, adjustments: Adjustments | None = None) -> Opacity:
+    """Apply the sensitivity, the strokes and the grades; quick enough to follow the mouse."""
+    adjustments = adjustments or prepared.adjustments
+    if not prepared.suits(adjustments):
+        raise ParameterError("The lighting or the pupil has changed; prepare the picture again.")
+    view, pupil = prepared.view, prepared.pupil
+    threshold = THRESHOLDS[prepared.lighting] * 2 ** ((50 - adjustments.sensitivity) / HALVING)
+    opaque, measured = prepared.strength > threshold, pupil & ~prepared.reflections
+    for stroke in adjustments.strokes:
+        painted = _painted(view, stroke) & pupil
+        opaque[painted] = stroke.mode == "add"
+        measured[painted] = stroke.mode != "exclude"
+    opaque &= measured
+    if measured.sum() < 0.1 * pupil.sum():
+        raise UnusablePicture("Nearly all of the pupil is left out; undo some brush strokes.")
+
+    reach = prepared.circle.radius / view.pixel_size * adjustments.centre_size / 100
+    centre = pupil & (view.distance_from(prepared.circle.centre) <= reach)
+    # What the brush adds is at least as dense as the faintest opacity that would be marked.
+    strength, grey = np.maximum(prepared.strength, threshold), view.rgb @ LUMA
+    whole, middle, periphery = (
+        _figures(zone, opaque, strength, prepared.texture, grey)
+        for zone in (measured, measured & centre, measured & ~centre)
+    )
+
+    notes = list(prepared.notes)
+    grades = np.zeros(pupil.shape, np.uint8)
+    for number, region in enumerate(adjustments.graded, 1):
+        inside = view.inside(region.shape) & measured
+        grades[inside] = region.grade
+        if not inside.any():
+            notes.append(Note(f"Graded region {number} is outside the measured area.", True))
+    shares = np.bincount(grades[measured], minlength=5) / measured.sum()
+    epco = float(shares @ np.arange(5)) if adjustments.graded else None
+
+    left_out = pupil & ~measured
+    hidden = 100 * float(left_out.sum() / pupil.sum())
+    if hidden >= 10:
+        text = f"{hidden:.0f}% of the pupil was left out, and any opacity there is not counted."
+        notes.append(Note(text, warning=True))
+    masks = dict(zip(MASKS, (pupil, left_out, measured, opaque, centre), strict=True))
+    return Opacity(
+        prepared, adjustments, whole, middle, periphery, epco, tuple((100 * shares).tolist()),
+        hidden, tuple(notes), masks,
+    )  # fmt: skip
+
+
+def _figures(zone: Mask, opaque: Mask, strength: Plane, texture: Plane, grey: Plane) -> Figures:
+    if not zone.any():
+        return Figures(*[np.nan] * 5)
+    marked = zone & opaque
+    share = float(marked.sum() / zone.sum())
+    intensity = 100 * float(strength[marked].mean()) if share else 0.0
+    level = 255 * float(grey[marked].mean()) if share else np.nan
+    grain = 100 * float(texture[zone].mean())
+    return Figures(100 * share, intensity, intensity * share, grain, level)
+
+
+def _painted(view: View, stroke: Stroke) -> Mask:
+    points = view.to_view(stroke.points).clip(-FAR, FAR)
+    path = np.rint(16 * np.vstack([points[:1], points])).astype(np.int32)
+    width = int(np.clip(round(2 * stroke.radius / view.pixel_size), 1, FAR))
+    painted = np.zeros(view.covered.shape, np.uint8)
+    cv2.polylines(painted, [path], False, 1, width, shift=4)
+    return painted.view(np.bool_)

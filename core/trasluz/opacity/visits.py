@@ -1,0 +1,87 @@
+"""Two visits of one eye, and the change between them."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from trasluz.errors import ParameterError
+from trasluz.metadata import Note
+from trasluz.opacity.scoring import NOT_VALIDATED, Opacity, flat_row
+
+#: Exposure, rotation, size and compression alone can move the area by this many points.
+REPEATABILITY = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """Figures are compared, not places: the two photographs are not aligned."""
+
+    first: Opacity
+    second: Opacity
+
+    def __post_init__(self) -> None:
+        if self.first.prepared.lighting != self.second.prepared.lighting:
+            raise ParameterError(
+                "One visit is in retro-illumination and the other in oblique light, whose figures "
+                "cannot be compared; choose photographs that were lit alike."
+            )
+
+    @property
+    def change(self) -> dict[str, Any]:
+        """The second visit's figures less the first's, laid out as in `Opacity.summary`."""
+        zones = {}
+        for zone in ("whole", "centre", "periphery"):
+            before, after = (asdict(getattr(visit, zone)) for visit in (self.first, self.second))
+            zones[zone] = {name: after[name] - before[name] for name in before}
+        old, new = self.first.epco_score, self.second.epco_score
+        epco = None if old is None or new is None else new - old
+        return {**zones.pop("whole"), **zones, "epco_score": epco}
+
+    @property
+    def verdict(self) -> str:
+        old, new = self.first.whole.area_percent, self.second.whole.area_percent
+        text = f"The opaque area went from {old:.1f}% to {new:.1f}% ({new - old:+.1f} points)"
+        if abs(new - old) <= REPEATABILITY:
+            return f"{text}, which is no more than taking the photograph again can change it."
+        return f"{text}."
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """Warnings of whatever makes the two unlike."""
+        one, other = self.first, self.second
+        ids = {visit.prepared.image.study.patient_id for visit in (one, other)} - {""}
+        dates = [visit.prepared.image.study.date for visit in (one, other)]
+        unlike = {
+            "are of different patients": len(ids) > 1,
+            "are in reverse order of date": all(dates) and dates[0] > dates[1],
+            "were scored with different sensitivities": (
+                one.adjustments.sensitivity != other.adjustments.sensitivity
+            ),
+            "have central zones of different sizes": (
+                one.adjustments.centre_size != other.adjustments.centre_size
+            ),
+            "have very different shares of the pupil left out": (
+                abs(one.left_out_percent - other.left_out_percent) > 10
+            ),
+        }
+        if one.prepared.image.geometry.shape == other.prepared.image.geometry.shape:
+            small, large = sorted(visit.prepared.circle.radius for visit in (one, other))
+            unlike["show pupils of different sizes, so not the same part of the lens"] = (
+                large > 1.15 * small
+            )
+        return tuple(Note(f"The two visits {text}.", True) for text, so in unlike.items() if so)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "first": self.first.summary(),
+            "second": self.second.summary(),
+            "change": self.change,
+            "verdict": self.verdict,
+            "notes": [note.text for note in self.notes],
+            "validation": NOT_VALIDATED,
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each visit and one for the change."""
+        notes = " ".join([self.verdict, *(note.text for note in self.notes)])
+        change = {"image": "change", **flat_row(self.change), "notes": notes}
+        return [self.first.row(), self.second.row(), change | {"validation": NOT_VALIDATED}]
