@@ -18,7 +18,7 @@ def finite_range(data: NDArray[Any]) -> tuple[float, float]:
 
 
 def planes_of(data: NDArray[Any]) -> NDArray[Any]:
-    """The array with the axis that is slowest in memory first, to work through it piece by piece."""
+    """The array with the axis that is slowest in memory first, to work through in pieces."""
     return np.moveaxis(data, int(np.argmax(np.abs(data.strides) * (np.array(data.shape) > 1))), 0)
 
 

@@ -5,7 +5,6 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from trasluz import limits
 from trasluz.errors import ParameterError, ReadError
 from trasluz.io import sniff
 from trasluz.io.catalogue import Catalogue, Entry, SeveralSeries
@@ -13,7 +12,7 @@ from trasluz.io.files import peek
 from trasluz.io.locate import PICTURE_NAME, checked_path, identify
 from trasluz.io.modality import guess_from_name
 from trasluz.io.pictures.stack import by_pattern, natural_key
-from trasluz.io.voxels import reading
+from trasluz.io.voxels import check_count, reading
 from trasluz.metadata import Note, Study
 from trasluz.outputs import PathLike
 from trasluz.progress import Progress
@@ -30,7 +29,7 @@ class Files:
 
 
 def scan(path: PathLike, *, progress: Progress | None = None) -> Catalogue:
-    """List the DICOM series, volumes, stacks of slices and pictures in a path, from headers alone."""
+    """List the series, volumes, stacks of slices and pictures in a path, from headers alone."""
     from trasluz.io.dicom.scan import scan_dicom
 
     progress = progress or Progress()
@@ -86,7 +85,7 @@ def _formats(folder: Path, progress: Progress) -> dict[Path, str]:
         progress.check()
         folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
         files += [Path(root, name) for name in names if not name.startswith(".")]
-        limits.check_files(len(files), str(folder))
+        check_count(folder, len(files))
     formats = {}
     for file in progress.each(files, "Looking for images"):
         try:

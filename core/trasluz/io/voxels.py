@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from trasluz.errors import Cancelled, GeometryError, ReadError, TrasluzError
+from trasluz.errors import Cancelled, GeometryError, LimitError, ReadError, TrasluzError
 from trasluz.progress import Progress
 
 GZIP_MAGIC = b"\x1f\x8b\x08"
@@ -22,8 +22,10 @@ CHUNK = 4 << 20
 #: No deflate stream unpacks to more than this many times its size.
 DEFLATE_RATIO = 1032
 
+MAX_VOXELS, MAX_BYTES, MAX_FILES = 2**32, 16 << 30, 200_000
 
-def damaged(path: Path, cause: str) -> ReadError:
+
+def damaged(path: Path | str, cause: str) -> ReadError:
     return ReadError(f"{path} is damaged ({cause}); copy or export it again.")
 
 
@@ -54,10 +56,20 @@ def allocate(path: Path, shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]
     return np.empty(tuple(shape), dtype, order="F")
 
 
-def check_size(path: Path, shape: Sequence[int], dtype: DTypeLike) -> None:
+def check_size(path: Path | str, shape: Sequence[int], dtype: DTypeLike) -> None:
     if min(shape, default=0) < 1:
         raise damaged(path, "its header gives a size of zero or less")
-    # LIMITS
+    voxels = math.prod(int(n) for n in shape)
+    if voxels > MAX_VOXELS or voxels * np.dtype(dtype).itemsize > MAX_BYTES:
+        raise LimitError(
+            f"{path} claims {voxels:,} values, past the limit of {MAX_VOXELS:,} values or"
+            f" {MAX_BYTES >> 30} GiB; crop it or export it again."
+        )
+
+
+def check_count(path: Path, files: int) -> None:
+    if files > MAX_FILES:
+        raise LimitError(f"{path} has more than {MAX_FILES:,} files; choose a part of it.")
 
 
 def packing_of(path: Path) -> str:

@@ -10,6 +10,7 @@ from pydicom.dataelem import DataElement
 from pydicom.dataset import Dataset
 from pydicom.multival import MultiValue
 from pydicom.uid import generate_uid
+from pydicom.valuerep import validate_value
 
 from trasluz import __version__
 from trasluz.geometry import Orientation
@@ -33,9 +34,15 @@ _NUMBER_OFFSET = 1000
 
 
 def source_value(image: Image, keyword: str) -> Any:
-    """An attribute of the DICOM that the image came from; None if absent or unreadable."""
+    """An attribute of the DICOM that the image came from; None if absent or invalid."""
+    if not isinstance(image.header, Dataset) or keyword not in image.header:
+        return None
     try:
-        return image.header.get(keyword) if isinstance(image.header, Dataset) else None
+        stored = image.header.get_item(keyword).value
+        # pydicom would decode an invalid value with a warning on the terminal.
+        for part in stored.split(b"\\") if isinstance(stored, bytes) else ():
+            validate_value(dictionary_VR(keyword), part.strip(b" \0"), config.RAISE)
+        return image.header.get(keyword)
     except Exception:
         return None
 

@@ -16,7 +16,7 @@ from trasluz.io.dicom.write import kinds
 from trasluz.io.dicom.write.folder import IMPLEMENTATION_UID, check_replaceable
 from trasluz.io.dicom.write.grid import as_slices, has_position
 from trasluz.io.dicom.write.identity import clipped, common_attributes, put
-from trasluz.io.dicom.write.pet import PetSeries
+from trasluz.io.dicom.write.pet import add_pet, add_pet_plane
 from trasluz.io.dicom.write.values import Scale, choose_scale, decimal
 from trasluz.metadata import Note
 from trasluz.outputs import atomic_folder
@@ -34,7 +34,6 @@ def write_dicom(
     run = kind in (kinds.GREY_RUN, kinds.COLOUR_RUN)
     if max(image.shape[:2]) > _LONGEST_SIDE or (run and 2 * image.data.size > _PIXEL_DATA_BYTES):
         raise WriteError(f"{path}: this image is too large for DICOM; save it as .nrrd instead.")
-    source = image
     if has_position(image):
         image = as_slices(image, notes, progress.part(0, 0.2))
     else:
@@ -43,7 +42,9 @@ def write_dicom(
     dataset = common_attributes(image, anonymise, notes)
     kinds.add_kind(dataset, image, kind)
     _add_pixel_format(dataset, image, kind, scale)
-    pet = PetSeries(dataset, source, image, anonymise, notes) if kind == kinds.PET else None
+    pet = kind == kinds.PET
+    if pet:
+        add_pet(dataset, image, anonymise, notes)
     if anonymise:
         _mark_anonymised(dataset, image)
     planes = list(np.ndindex(image.frames, image.geometry.shape[2]))
@@ -56,7 +57,7 @@ def write_dicom(
             plane = image.picture(k, frame)
             kinds.add_frame(dataset, image, kind, frame)
             if pet:
-                pet.add_plane(dataset, frame, k)
+                add_pet_plane(dataset, image, frame, k)
             pixels = _add_plane(dataset, image, k, plane, scale.for_plane(plane) if pet else scale)
             _write_instance(dataset, pixels, draft, number)
         check_replaceable(path)

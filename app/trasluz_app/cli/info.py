@@ -1,0 +1,118 @@
+"""`trasluz info`: describe an image, or list the series in a folder."""
+
+import argparse
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from trasluz import io
+from trasluz_app.cli.common import add_json, print_json, printable, terminal_progress
+from trasluz_app.cli.reading import add_reading, load_input
+
+Rows = Sequence[Sequence[str]]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("path", type=Path, metavar="PATH", help="a file, a folder or a ZIP")
+    parser.add_argument(
+        "--tags", action="store_true", help="also list the header's tags, which name the patient"
+    )
+    parser.add_argument("--search", metavar="WORDS", help="list only the tags that hold the words")
+    add_json(parser)
+    add_reading(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    with_tags = args.tags or args.search is not None
+    try:
+        with terminal_progress() as progress:
+            image = load_input(args, args.path, progress=progress)
+    except io.SeveralSeries as several:
+        if with_tags:
+            raise
+        report = io.describe_catalogue(several.catalogue)
+        lines = _series_lines(report)
+    else:
+        report = io.describe(image)
+        if with_tags:
+            report["tags"] = [
+                asdict(tag) for tag in io.search_tags(io.tags(image), args.search or "")
+            ]
+        lines = _image_lines(report)
+    if args.json:
+        print_json(report)
+    else:
+        print("\n".join(map(printable, lines)))
+
+
+def _series_lines(report: dict[str, Any]) -> Iterator[str]:
+    rows = [("Series", "Patient", "Study", "Modality", "Size", "Files", "Description")]
+    for series in report["series"]:
+        number, patient, study, modality = (
+            str(series[key] or "-") for key in ("number", "patient", "study", "modality")
+        )
+        title = series["description"] + (" (localiser)" if series["localiser"] else "")
+        size = _size(series["shape"], series["frames"])
+        rows.append((number, patient, study, modality, size, str(series["files"]), title))
+    yield from _table(rows)
+    yield from _note_lines(report)
+    yield from ("", "Choose one with --series N.")
+
+
+def _image_lines(report: dict[str, Any]) -> Iterator[str]:
+    spacing, unit = report["spacing_mm"], report["unit"]
+    values = (
+        "none is a number"
+        if report["min"] is None
+        else f"{report['min']:.6g} to {report['max']:.6g} {unit}".rstrip()
+    )
+    values += f" ({report['dtype']}{', colour' if report['colour'] else ''})"
+    values += f"; {report['not_finite']:,} are not finite" if report["not_finite"] else ""
+    directions = "columns towards {}, rows towards {}, slices towards {}".format(*report["axes"])
+    directions = {
+        "known": directions,
+        "sides-unverified": f"{directions}; left and right are unverified",
+    }.get(report["orientation"], "unknown")
+    rows = [
+        ("Name", report["name"]),
+        ("Format", f"{report['format'] or 'derived'}, {report['files']} file(s)"),
+        ("Modality", report["modality"] or "unknown"),
+        ("Size", _size(report["shape"][:3], report["frames"])),
+        ("Voxel", " × ".join(f"{size:.4g}" for size in spacing) + " mm" if spacing else "unknown"),
+        ("Orientation", directions),
+        ("Values", values),
+        *(("Window", "{low:.6g} to {high:.6g} {name}".format(**w)) for w in report["windows"]),
+        *(("History", step) for step in report["history"]),
+    ]
+    yield from _table(rows)
+    if report["suv"]:
+        yield from _suv_lines(report["suv"])
+    yield from _note_lines(report)
+    if "tags" in report:
+        yield from ("", "Tags" if report["tags"] else "No tag matches.")
+        for tag in report["tags"]:
+            label = "  " * tag["depth"] + f"{tag['tag']} {tag['name']}".strip()
+            yield f"  {label:<50} {tag['value']}".rstrip()
+
+
+def _suv_lines(suv: dict[str, Any]) -> Iterator[str]:
+    yield from ("", "SUV can be computed." if suv["available"] else f"No SUV: {suv['reason']}")
+    yield from (f"  {text}" for text in suv["assumptions"])
+
+
+def _note_lines(report: dict[str, Any]) -> Iterator[str]:
+    if report["notes"]:
+        yield ""
+    for note in report["notes"]:
+        yield f"{'Warning' if note['warning'] else 'Note'}: {note['text']}"
+
+
+def _size(shape: Sequence[int], frames: int) -> str:
+    return " × ".join(map(str, shape)) + (f", {frames} frames" if frames > 1 else "")
+
+
+def _table(rows: Rows) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  ".join(map(str.ljust, row, widths)).rstrip()

@@ -1,0 +1,85 @@
+"""Saying what an image or a catalogue holds, in plain values."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trasluz.image import Image
+from trasluz.io.quantise import finite_range, planes_of
+
+if TYPE_CHECKING:
+    from trasluz.io.catalogue import Catalogue
+
+
+def describe(image: Image) -> dict[str, Any]:
+    """Everything about an image but its voxels, its tags and its patient, as JSON can hold it."""
+    geometry = image.geometry
+    not_finite = 0
+    if image.data.dtype.kind == "f":
+        not_finite = sum(
+            plane.size - int(np.isfinite(plane).sum()) for plane in planes_of(image.data)
+        )
+    low, high = finite_range(image.data) if not_finite < image.data.size else (None, None)
+    return {
+        "path": str(image.source.path) if image.source else None,
+        "format": image.source.format if image.source else None,
+        "name": image.name,
+        "modality": image.modality,
+        "shape": list(image.shape),
+        "frames": image.frames,
+        "frame_labels": list(image.frame_labels),
+        "colour": image.colour,
+        "dtype": image.data.dtype.name,
+        "unit": image.unit,
+        "min": low,
+        "max": high,
+        "not_finite": not_finite,
+        "spacing_mm": geometry.spacing.tolist() if geometry.calibrated else None,
+        "orientation": geometry.orientation.value,
+        "axes": [geometry.letters(geometry.affine[:3, axis]) for axis in range(3)],
+        "affine": (geometry.affine + 0.0).tolist(),
+        "frame_of_reference": geometry.frame_of_reference,
+        "windows": [{"name": w.name, "low": w.low, "high": w.high} for w in image.hints.windows],
+        "inverted": image.hints.inverted,
+        "files": len(image.files),
+        "history": [str(step) for step in image.history],
+        "notes": [asdict(note) for note in image.notes],
+        "suv": _suv(image),
+    }
+
+
+def describe_catalogue(catalogue: "Catalogue") -> dict[str, Any]:
+    """The list of series. Patients and studies are numbered, not named."""
+    patients: dict[tuple[str, str], int] = {}
+    studies: dict[str, int] = {}
+    series = []
+    for entry in catalogue.entries:
+        study, person = entry.study, (entry.study.patient_id, entry.study.patient_name)
+        series.append(
+            {
+                "number": entry.number,
+                "key": entry.key,
+                "patient": patients.setdefault(person, len(patients) + 1) if any(person) else None,
+                "study": studies.setdefault(study.uid, len(studies) + 1) if study.uid else None,
+                "modality": entry.modality,
+                "description": entry.description,
+                "shape": list(entry.shape),
+                "frames": entry.frames,
+                "files": entry.files,
+                "localiser": entry.is_localiser,
+            }
+        )
+    return {"series": series, "notes": [asdict(note) for note in catalogue.notes]}
+
+
+def _suv(image: Image) -> dict[str, Any] | None:
+    if image.uptake is None:
+        return None
+    from trasluz.suv import SuvError, to_suv
+
+    try:
+        added = [note.text for note in to_suv(image, "bw").notes if note not in image.notes]
+    except SuvError as error:
+        return {"available": False, "reason": str(error), "assumptions": []}
+    return {"available": True, "reason": "", "assumptions": added}
