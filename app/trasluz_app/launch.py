@@ -27,6 +27,7 @@ def warm_up(progress: Progress) -> None:
         prepare(image)
     progress.check()
     import cv2  # noqa: F401
+
     import trasluz.io.dicom.read
 
     trasluz.fuse(image, image.moved(np.diag([0.5, 1, 1, 1])), progress=progress)

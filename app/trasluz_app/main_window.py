@@ -144,7 +144,7 @@ class MainWindow(QMainWindow):
         place = "".join(traceback.format_tb(error.__traceback__)) + type(error).__name__
 
         def tell() -> None:
-            text = "Trasluz ran into a fault of its own. Your work is kept; check the last step's result."
+            text = "Trasluz ran into a fault. Your work is kept; check the last result."
             files.ask(self, text, ("Carry on",), place)
             self._reporting = False
 

@@ -167,6 +167,7 @@ class Menus:
         # A panel that works on a region keeps its place while one is drawn.
         if controls.tool in controls.measuring_tools and self._window.panels.current in (
             "Fusion",
+            "Compare",
             "Align",
         ):
             self._window.panels.show_panel("Measure")

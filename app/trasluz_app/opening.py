@@ -100,7 +100,8 @@ class Opener(QObject):
             self.open_raw(path)
         elif isinstance(error, NeedsLayout):
             self._workspace.refused.emit(
-                f"{path} is in no format that Trasluz knows; if it holds raw voxels, use File, Open raw."
+                f"{path} is in no format that Trasluz knows; if it holds raw voxels, use File, "
+                "Open raw."
             )
         else:
             self._workspace.refused.emit(str(error))

@@ -1,10 +1,9 @@
 """The application object, and how it looks."""
 
-import sys
-
 from PySide6.QtGui import QColor, QIcon, QPalette
 from PySide6.QtWidgets import QApplication
 
+from trasluz_app.interpreter import share_with_qt
 from trasluz_resources import resource
 
 _ROLE = QPalette.ColorRole
@@ -30,9 +29,7 @@ def application() -> QApplication:
         app = QApplication(["trasluz"])
     if app.applicationName() == "Trasluz":
         return app
-    # Qt lets go of the GIL at many calls. While a job runs Python code, the GUI thread would wait
-    # the default 5 ms to get it back each time, which adds up to a frozen window.
-    sys.setswitchinterval(0.0002)
+    share_with_qt(app)
     app.setApplicationName("Trasluz")
     app.setDesktopFileName("trasluz")
     app.setWindowIcon(QIcon(str(resource("icon.svg"))))

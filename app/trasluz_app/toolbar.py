@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from PySide6.QtWidgets import QToolBar
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QToolBar, QWidget
 
 from trasluz.display.camera import PLANES
 from trasluz.display.coats import MODES
@@ -46,7 +47,7 @@ class ViewControls:
         self.slab_mode = Chooser("Slab projection", "", kinds, lambda v: look(slab_mode=v))
         for chooser, letters in ((self.layout, 12), (self.mode, 13), (self.slab_mode, 4)):
             chooser.setMinimumContentsLength(letters)
-        self._slots = {}
+        self._slots: dict[QWidget, QAction] = {}
         for group in (
             (self.layout, self.plane),
             (self.mode, self.tile),

@@ -10,7 +10,7 @@ from trasluz.geometry import Geometry
 from trasluz.image import Image
 from trasluz.metadata import Note, Step, Study
 
-Field = NDArray[np.float32]
+Field = NDArray[Any]
 Triple = tuple[float, float, float]
 
 #: The lesion's centre in RAS+ mm.

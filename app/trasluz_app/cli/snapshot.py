@@ -52,8 +52,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--mip-angle", type=float, metavar="DEGREES")
     add("--size", type=int, nargs=2, metavar=("W", "H"), help="of one pane, in pixels")
     add("--hide-patient", action="store_true", help="leave out the name, identifier and date")
-    add("--all-slices", action="store_true",
-        help="write every slice in colour with no annotations, in any format of 'convert'")  # fmt: skip
+    add(
+        "--all-slices",
+        action="store_true",
+        help="write every slice in colour with no annotations, in any format of 'convert'",
+    )
     for letter in _LETTERS:
         add(f"--window-{letter}", type=float, nargs=2, metavar=("LO", "HI"))
     for letter in _LETTERS:

@@ -35,6 +35,7 @@ def open_window(**what: object) -> int:
         from trasluz_app.launch import run_window
     except ImportError as error:
         raise TrasluzError(
-            f"Qt cannot start ({error}); 'python3 packaging/bootstrap.py setup' installs what it needs."
+            f"Qt cannot start ({error}); 'python3 packaging/bootstrap.py setup' installs what it "
+            "needs."
         ) from error
     return run_window(**what)  # type: ignore[arg-type]

@@ -38,7 +38,8 @@ class SpacingDialog(Dialog):
         self.boxes = _spacing_boxes(2 if shown.geometry.is_flat else 3)
         self.body.addWidget(
             label(
-                f"{shown.layer.name} does not say how large its voxels are. Without that, lengths are in pixels."
+                f"{shown.layer.name} does not say how large its voxels are. Without that, lengths "
+                "are in pixels."
             )
         )
         rows = form()

@@ -42,9 +42,12 @@ class HistogramDock(QWidget):
         )
         self._curve = pg.PlotCurveItem(pen=pg.mkPen("#ffc247"), antialias=True)
         self.region = pg.LinearRegionItem(
-            brush=(92, 200, 255, 26), hoverBrush=(92, 200, 255, 44), pen=pg.mkPen("#5cc8ff", width=2),
-            hoverPen=pg.mkPen("#ffffff", width=3), swapMode="block",
-        )  # fmt: skip
+            brush=(92, 200, 255, 26),
+            hoverBrush=(92, 200, 255, 44),
+            pen=pg.mkPen("#5cc8ff", width=2),
+            hoverPen=pg.mkPen("#ffffff", width=3),
+            swapMode="block",
+        )
         for item in (self._bars, self._curve, self.region):
             self.plot.addItem(item)
         self.region.sigRegionChanged.connect(lambda: self._set(self.region.getRegion()))
@@ -138,7 +141,7 @@ class HistogramDock(QWidget):
 
 
 def _span(shown: Shown) -> Window:
-    """The values and the window, unless a few far values would leave the window too thin to drag."""
+    """The values and the window, less far values that would leave the window too thin to drag."""
     edges, (low, high) = shown.content.histogram[0], shown.window
     reach = 12 * (high - low)
     return max(min(edges[0], low), low - reach), min(max(edges[-1], high), high + reach)

@@ -1,6 +1,7 @@
 """The list of layers, and the controls of the selected one."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QPoint, QSize, Qt, Signal
@@ -66,9 +67,14 @@ class LayersDock(QWidget):
         self.bar.setFixedHeight(10)
         self.bar_text = label(role="hint")
         self.opacity = SliderBox(
-            "Opacity", "How much of the layer is seen over those below",
-            lambda percent: self._edit("Opacity", opacity=percent / 100), 0, 100, whole=True, unit="%",
-        )  # fmt: skip
+            "Opacity",
+            "How much of the layer is seen over those below",
+            lambda percent: self._edit("Opacity", opacity=percent / 100),
+            0,
+            100,
+            whole=True,
+            unit="%",
+        )
         tip = "Make values below a level see-through"
         self.thresholded = Tick("Hide below", tip, self._switch_threshold)
         self.threshold = SliderBox(
@@ -111,14 +117,15 @@ class LayersDock(QWidget):
             if group != layer.group:
                 menu.addAction(
                     "Show over " + bottom.name.replace("&", "&&"),
-                    lambda id=bottom.id: workspace.edit(
-                        "Show over", over(workspace.scene, id, layer.id)
-                    ),
+                    partial(self._show_over, bottom.id, layer.id),
                 )
         if sum(other.group == layer.group for other in scene.layers if other.listed) > 1:
             menu.addAction("Show by itself", lambda: self._separate(layer.id))
         menu.addAction("Close", self.close_selected)
         return menu
+
+    def _show_over(self, below: str, id: str) -> None:
+        self._workspace.edit("Show over", over(self._workspace.scene, below, id))
 
     def _separate(self, id: str) -> None:
         scene = self._workspace.scene.regrouping(id, new_id()).changing(id, opacity=1.0)
@@ -215,10 +222,16 @@ class LayersDock(QWidget):
         groups = list(dict.fromkeys(layer.group for layer in layers))
         layers.sort(key=lambda layer: groups.index(layer.group))
         listed = [
-            (x.id, x.name, x.visible, x.group == tableau.group, workspace.error(x.id),
-             x.id in coats and coats[x.id].table[::64].tobytes())
+            (
+                x.id,
+                x.name,
+                x.visible,
+                x.group == tableau.group,
+                workspace.error(x.id),
+                x.id in coats and coats[x.id].table[::64].tobytes(),
+            )
             for x in layers
-        ]  # fmt: skip
+        ]
         with silenced(self.list):
             if listed != self._listed:
                 self._listed = listed

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
 from trasluz.scene.notices import warnings_for
@@ -11,7 +11,6 @@ from trasluz_app.widgets.basics import icon_button, label, plain_tip, say
 
 #: More warnings than this are counted, and read in full in the tooltip.
 _MOST_WARNINGS = 3
-_BRIEF_MILLISECONDS = 6000
 
 
 class Notices(QWidget):
@@ -33,8 +32,6 @@ class Notices(QWidget):
         layout.setSpacing(1)
         layout.addWidget(self._box)
         layout.addWidget(self.warnings)
-        self._timer = QTimer(self, singleShot=True, interval=_BRIEF_MILLISECONDS)
-        self._timer.timeout.connect(self.dismiss)
         workspace.refused.connect(self._refuse)
         workspace.informed.connect(self._inform)
         workspace.changed.connect(self._refresh)
@@ -43,7 +40,6 @@ class Notices(QWidget):
 
     def dismiss(self) -> None:
         self._errors.clear()
-        self._timer.stop()
         self.message.clear()
         self._box.hide()
 
@@ -52,14 +48,12 @@ class Notices(QWidget):
         self._show("\n".join(self._errors), "error")
 
     def _inform(self, text: str) -> None:
-        self._errors.clear()
-        self._show(text, "done")
-        # A longer message has notes in it, and waits to be read.
-        if text.count(". ") == 0:
-            self._timer.start()
+        """A lone sentence goes to the status bar, since this strip would make the panes jump."""
+        self.dismiss()
+        if ". " in text:
+            self._show(text, "done")
 
     def _show(self, text: str, role: str) -> None:
-        self._timer.stop()
         self.message.setText(text[:1500])
         self._box.setProperty("role", role)
         self._box.style().polish(self._box)

@@ -11,7 +11,7 @@ from trasluz.geometry import Geometry, Orientation
 from trasluz.scene.content import Shown
 from trasluz_app.viewer.controls import Controls
 from trasluz_app.viewer.tools import Hit
-from trasluz_app.widgets.basics import Elided, button, described
+from trasluz_app.widgets.basics import Elided, button, described, label, say
 
 
 def position_text(geometry: Geometry, world: ArrayLike) -> str:
@@ -52,6 +52,13 @@ class StatusBar(QStatusBar):
         self.cancel.setFixedHeight(20)
         self.setFixedHeight(26)
         self.addWidget(self.readout, 1)
+        self.news = label(role="news")
+        self.news.setWordWrap(False)
+        self.addPermanentWidget(self.news)
+        self.news.hide()
+        self._fade = QTimer(self, singleShot=True, interval=6000)
+        self._fade.timeout.connect(self.news.hide)
+        self._workspace.informed.connect(self._tell)
         for widget in (self.doing, self.progress, self.cancel):
             self.addPermanentWidget(widget)
             widget.hide()
@@ -61,6 +68,10 @@ class StatusBar(QStatusBar):
         self._jobs.changed.connect(self._jobs_changed)
         self._workspace.redrawn.connect(self._read)
         controls.hovered.connect(self._hovered)
+
+    def _tell(self, text: str) -> None:
+        say(self.news, shortened(text.partition(". ")[0], 70))
+        self._fade.start()
 
     def _hovered(self, hit: Hit | None) -> None:
         self._cursor = None if hit is None else (hit.frame.reference.layer.group, hit.world)

@@ -63,9 +63,7 @@ class StudiesDock(QWidget):
         for widget in (self.tree, self.set_aside, self.open):
             layout.addWidget(widget)
         opener.listed.connect(self.add)
-        workspace.redrawn.connect(
-            lambda: workspace.view.show_patient == self._named or self._fill()
-        )
+        workspace.redrawn.connect(self._follow)
 
     @property
     def series_items(self) -> list[QTreeWidgetItem]:
@@ -87,6 +85,10 @@ class StudiesDock(QWidget):
         self._workspace.jobs.drop("thumbnail")
         self._entries, self._pictures = [], []
         self._fill()
+
+    def _follow(self) -> None:
+        if self._workspace.view.show_patient != self._named:
+            self._fill()
 
     def _fill(self) -> None:
         self._named = self._workspace.view.show_patient

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QVBoxLayout, QWidget
 from trasluz.display.frame import Frame
 from trasluz.display.marks import Mark
 from trasluz.errors import TrasluzError
+from trasluz.geometry import Floats
 from trasluz.registration import (
     Registration,
     load_transform,
@@ -87,9 +88,12 @@ class AlignPanel(Panel):
         self.load = button("Load transform…", "Try an ITK transform file", self._load)
         self.save = button("Save transform…", "Write an ITK transform, fixed to moving", self._save)
         self._paired = [
-            self.form, self.run, Fold("By hand", by_hand, opened=True),
-            Fold("Landmarks", self.landmarks), row(self.load, self.save),
-        ]  # fmt: skip
+            self.form,
+            self.run,
+            Fold("By hand", by_hand, opened=True),
+            Fold("Landmarks", self.landmarks),
+            row(self.load, self.save),
+        ]
         self.motion = Motion(self)
         self.add(
             self.sources, self.hint, *self._paired[:2], self.trial, *self._paired[2:], self.motion
@@ -122,7 +126,7 @@ class AlignPanel(Panel):
             numbers = to_numbers(aligning.transform_of(pair[1].layer), grid.centre)
             free = [True] * 6
             if grid.is_flat:
-                through = np.abs(grid.inverse[2, :3]).argmax()
+                through = int(np.abs(grid.inverse[2, :3]).argmax())
                 free = [(at % 3 == through) == (at > 2) for at in range(6)]
             for box, value, enabled in zip(self.numbers, numbers, free, strict=True):
                 box.show_value(round(value, 3))
@@ -159,8 +163,10 @@ class AlignPanel(Panel):
 
         def done(result: Registration) -> None:
             now = [self.tableau.ready.get(shown.id) for shown in pair]
-            if any(n is None or n.content is not s.content or n.layer.transform != s.layer.transform
-                   for n, s in zip(now, pair, strict=True)):  # fmt: skip
+            if any(
+                n is None or n.content is not s.content or n.layer.transform != s.layer.transform
+                for n, s in zip(now, pair, strict=True)
+            ):
                 self.workspace.refused.emit("An image changed during alignment; align again.")
                 return
             unit = fixed.geometry.length_unit
@@ -244,7 +250,7 @@ class AlignPanel(Panel):
         if path is None or (pair := self.pair) is None:
             return
 
-        def done(matrix: ArrayLike) -> None:
+        def done(matrix: Floats) -> None:
             if all(shown.id in self.tableau.ready for shown in pair):
                 try:
                     placed = aligning.transform_of(pair[0].layer) @ matrix
@@ -262,7 +268,11 @@ class AlignPanel(Panel):
             fixed, moving = (aligning.transform_of(shown.layer) for shown in pair)
             matrix = np.linalg.inv(fixed) @ moving
             self.export(
-                "ITK transform", f"{pair[1].layer.name} to {pair[0].layer.name}", ".tfm",
-                lambda tableau, path, progress: save_transform(matrix, path, force=True, inputs=files_of(tableau)),
+                "ITK transform",
+                f"{pair[1].layer.name} to {pair[0].layer.name}",
+                ".tfm",
+                lambda tableau, path, progress: save_transform(
+                    matrix, path, force=True, inputs=files_of(tableau)
+                ),
                 needs=(),
-            )  # fmt: skip
+            )

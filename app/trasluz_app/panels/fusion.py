@@ -16,11 +16,12 @@ from trasluz.scene.model import Layer
 from trasluz.scene.sources import unique_name
 from trasluz_app.dialogs.save import SaveDialog
 from trasluz_app.panels.base import Panel, names_of
+from trasluz_app.panels.explain import Explain
 from trasluz_app.panels.pair import PairChooser
 from trasluz_app.state import navigation
 from trasluz_app.viewer.controls import Controls
 from trasluz_app.widgets.basics import Chooser, button, form, icon_button, label, row, say
-from trasluz_app.widgets.parameter_form import Bounds, ParameterForm
+from trasluz_app.widgets.parameter_form import Bounds, Fold, ParameterForm
 
 _WINDOWS = ("window_a", "window_b")
 _LAYOUTS = {"planes": "The result", "side-by-side": "A, B and the result"}
@@ -73,15 +74,19 @@ class FusionPanel(Panel):
         )
         rows.addRow(row(self.again, self.save))
         self.notes = label(role="hint")
+        self.risk = label("This can erase a small finding. Mark lost features to check.", "warning")
+        self.explain = Explain(self)
         self.add(
             self.sources,
             self.switch,
             self.hint,
             self._top,
             self.form,
+            self.risk,
             self._third_row,
             self._result,
             self.notes,
+            Fold("Explain the result", self.explain, opened=True),
         )
         self.workspace.redrawn.connect(
             lambda: self.arrangement.show_value(self.workspace.view.layout)
@@ -106,6 +111,9 @@ class FusionPanel(Panel):
             self.third.show_value((*fused.recipe.inputs, "")[2])
         values = self.form.values()
         self._third_row.setVisible(values["method"] == "rgb")
+        keeps_both = effective(settle(fuse, values)).get("rule") == "keep-both"
+        self.risk.setVisible(not keeps_both and values["method"] not in ("rgb", "weighted"))
+        self.explain.refresh()
         matching = [name for name, p in PRESETS.items() if _same(values, dict(p.settings))]
         if self.preset.value() not in matching:
             self.preset.show_value(next(iter(matching), None))

@@ -99,7 +99,7 @@ class MeasurePanel(Panel):
         self.delete = button(
             "Delete", "Delete the chosen measurement", self._measurements.remove_chosen
         )
-        self.mask = button(
+        self.use_mask = button(
             "Layer as mask", "Measure inside the selected layer's non-zero voxels", self._add_mask
         )
         self.source = Chooser("Threshold on", "", {}, lambda id: self._change(layer=id))
@@ -138,11 +138,13 @@ class MeasurePanel(Panel):
             "Save measurements and key images as PDF",
             lambda: self.export("Report", "report", ".pdf", _write_report),
         )
-        self.add(self.hint, self.list, row(self.mask, self.delete), self._threshold, self.summary)
+        self.add(
+            self.hint, self.list, row(self.use_mask, self.delete), self._threshold, self.summary
+        )
         self.add(self.table, *self._profile, self.notes)
         self.add_heading("Report")
         self.add(self.keys, row(self.add_key, self.remove_key), row(self.csv, self.pdf))
-        self._measurements.changed.connect(lambda: self.isVisible() and self.refresh())
+        self._measurements.changed.connect(lambda: self.refresh() if self.isVisible() else None)
 
     def refresh(self) -> None:
         tableau, markings, chosen = (
@@ -159,7 +161,7 @@ class MeasurePanel(Panel):
         ]
         _fill(self.keys, keys)
         self.delete.setEnabled(chosen is not None)
-        self.mask.setEnabled(len(tableau.members) > 1)
+        self.use_mask.setEnabled(len(tableau.members) > 1)
         self.remove_key.setEnabled(bool(keys))
         self.csv.setEnabled(bool(markings))
         self.pdf.setEnabled(bool(markings or keys))

@@ -43,8 +43,11 @@ class Motion(QWidget):
     def refresh(self) -> None:
         series, corrected = cine_layer(self._workspace.tableau), self.corrected
         self.setVisible(series is not None)
-        self.run.setEnabled(series is not None and not self._workspace.scene.made_by("realign", series.id)
-                            and series.layer.recipe.operation != "realign")  # fmt: skip
+        self.run.setEnabled(
+            series is not None
+            and not self._workspace.scene.made_by("realign", series.id)
+            and series.layer.recipe.operation != "realign"
+        )
         for widget in self._after:
             widget.setVisible(corrected is not None)
         if corrected is not None and corrected.content.serial != self._plotted:
@@ -74,8 +77,15 @@ class Motion(QWidget):
         """The result takes its source's place on screen."""
         old, scene = source.layer, self._workspace.scene
         name = unique_name(scene, f"{old.name}, {ending}")
-        layer = Layer(name, recipe, group=old.group, opacity=old.opacity, window=source.window,
-                      colour_map=old.colour_map, frame=old.frame)  # fmt: skip
+        layer = Layer(
+            name,
+            recipe,
+            group=old.group,
+            opacity=old.opacity,
+            window=source.window,
+            colour_map=old.colour_map,
+            frame=old.frame,
+        )
         self._workspace.add_result(
             what, layer, scene if old.opacity == 1 else scene.changing(old.id, visible=False)
         )
@@ -84,9 +94,11 @@ class Motion(QWidget):
         if (corrected := self.corrected) is not None:
             id = corrected.id
             self._panel.export(
-                "Motion curves", "motion", ".csv",
+                "Motion curves",
+                "motion",
+                ".csv",
                 lambda tableau, path, progress: write_csv(
                     tableau.contents[id].report.rows(), path, force=True, inputs=files_of(tableau)
                 ),
                 needs=(id,),
-            )  # fmt: skip
+            )

@@ -18,6 +18,7 @@ class Entry:
 
 PANELS = (
     Entry("Fusion", "Fuse two images into one", "fusion:FusionPanel"),
+    Entry("Compare", "Fusion methods side by side", "compare:ComparePanel"),
     Entry("Align", "Move one image onto another, or correct motion", "align:AlignPanel"),
     Entry("Measure", "Regions, key images and the report", "measure:MeasurePanel"),
 )

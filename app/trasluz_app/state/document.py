@@ -71,7 +71,7 @@ class Document(QObject):
         self._lock.tryLock(0)
         #: The copy that was recovered from. It goes once this window has a copy of its own.
         self._inherited: Path | None = None
-        self._timer = QTimer(self, interval=AUTOSAVE_SECONDS * 1000)
+        self._timer = QTimer(self, interval=round(AUTOSAVE_SECONDS * 1000))
         self._timer.timeout.connect(self.autosave)
         self._timer.start()
 

@@ -155,6 +155,10 @@ def _settled(tableau: Tableau, before: Tableau) -> Tableau:
         view = replace(view, selected=near[-1].id if near else "")
     if view.viewpoints.keys() - groups:
         view = replace(view, viewpoints={g: v for g, v in view.viewpoints.items() if g in groups})
+    if view.layout == "gallery" and not all(
+        scene.find(id) for c in view.gallery for id in c.layers
+    ):
+        view = replace(view, layout="planes", gallery=(), maximised=None)
     tableau = replace(tableau, view=view)
     if tableau.group != before.group and before.group:
         layout = (

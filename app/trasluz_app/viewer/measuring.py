@@ -41,13 +41,37 @@ def measuring_tools(measurements: Measurements) -> list[Tool]:
 
     return [
         tool("Ruler", "Drag to measure a distance", "ruler", "D", lambda: _ruler),
-        tool("Angle", "Drag the first arm, then click the end of the second", "angle-acute", "A", lambda: _arm),
-        tool("Ellipse", "Drag across an ellipse; Shift makes a circle", "ellipse-outline", "E", lambda: _ellipse),
+        tool(
+            "Angle",
+            "Drag the first arm, then click the end of the second",
+            "angle-acute",
+            "A",
+            lambda: _arm,
+        ),
+        tool(
+            "Ellipse",
+            "Drag across an ellipse; Shift makes a circle",
+            "ellipse-outline",
+            "E",
+            lambda: _ellipse,
+        ),
         tool("Freehand", "Draw round a region", "lasso", "F", _freehand),
         tool("Sphere", "Drag from the centre of a sphere", "sphere", "S", lambda: _sphere),
-        tool("Threshold", "Drag a sphere round a lesion to outline what is above a level", "fire", "T", lambda: _threshold),
-        tool("Profile", "Drag a line to plot the values along it", "chart-bell-curve", "L", lambda: _profile),
-    ]  # fmt: skip
+        tool(
+            "Threshold",
+            "Drag a sphere round a lesion to outline what is above a level",
+            "fire",
+            "T",
+            lambda: _threshold,
+        ),
+        tool(
+            "Profile",
+            "Drag a line to plot the values along it",
+            "chart-bell-curve",
+            "L",
+            lambda: _profile,
+        ),
+    ]
 
 
 def reshape(measurements: Measurements, start: Hit) -> Drag | None:

@@ -59,23 +59,51 @@ class Tool:
 def viewing_tools(workspace: Workspace) -> list[Tool]:
     return [
         Tool(
-            "crosshair", "Crosshair", "Move the crosshair", lambda hit: point(workspace, hit),
-            "crosshairs", "C", Qt.CursorShape.ArrowCursor, reshapes=True,
+            "crosshair",
+            "Crosshair",
+            "Move the crosshair",
+            lambda hit: point(workspace, hit),
+            "crosshairs",
+            "C",
+            Qt.CursorShape.ArrowCursor,
+            reshapes=True,
         ),
         Tool(
-            "window", "Window", "Drag across for width, up and down for level (also right drag)",
-            lambda hit: window(workspace, hit), "contrast-circle", "W", Qt.CursorShape.SizeAllCursor,
+            "window",
+            "Window",
+            "Drag across for width, up and down for level (also right drag)",
+            lambda hit: window(workspace, hit),
+            "contrast-circle",
+            "W",
+            Qt.CursorShape.SizeAllCursor,
         ),
         Tool(
-            "pan", "Pan", "Drag the image (also middle drag)", lambda hit: pan(workspace, hit),
-            "hand-back-right-outline", "P", Qt.CursorShape.OpenHandCursor,
+            "pan",
+            "Pan",
+            "Drag the image (also middle drag)",
+            lambda hit: pan(workspace, hit),
+            "hand-back-right-outline",
+            "P",
+            Qt.CursorShape.OpenHandCursor,
         ),
         Tool(
-            "zoom", "Zoom", "Drag up to zoom in (also Ctrl+wheel)", lambda hit: zoom(workspace, hit),
-            "magnify-plus-outline", "Z", Qt.CursorShape.SizeVerCursor,
+            "zoom",
+            "Zoom",
+            "Drag up to zoom in (also Ctrl+wheel)",
+            lambda hit: zoom(workspace, hit),
+            "magnify-plus-outline",
+            "Z",
+            Qt.CursorShape.SizeVerCursor,
         ),
-        Tool("magnifier", "Magnifier", "A lens that follows the mouse", lambda hit: None, "magnify-scan", "G"),
-    ]  # fmt: skip
+        Tool(
+            "magnifier",
+            "Magnifier",
+            "A lens that follows the mouse",
+            lambda hit: None,
+            "magnify-scan",
+            "G",
+        ),
+    ]
 
 
 def point(workspace: Workspace, start: Hit) -> Drag | None:

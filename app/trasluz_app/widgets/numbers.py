@@ -55,7 +55,7 @@ class NumberBox(QDoubleSpinBox):
         # Leaving the box must not round a value that was only looked at.
         return self.value() if value is None or value == float(number(self.value())) else value
 
-    def validate(self, text: str, position: int) -> object:
+    def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
         value = self._parsed(text)
         fits = value is not None and self.minimum() <= value <= self.maximum()
         return (

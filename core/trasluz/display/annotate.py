@@ -7,6 +7,7 @@ from trasluz.display.camera import PLANE_AXES, PLANES, own_plane, view_axes
 from trasluz.display.coats import Coat, on_paper
 from trasluz.display.frame import Frame
 from trasluz.display.marks import (
+    ACCENT,
     DIM,
     LETTERS,
     LINE_HEIGHT,
@@ -27,6 +28,8 @@ from trasluz.metadata import Study
 _MARGIN = 6
 #: The crosshair leaves this many pixels clear on each side of the point, so as not to hide it.
 _GAP = 12
+#: A pane of a crowded layout that is smaller than this says only what it must.
+_TINY = 170
 _UNORIENTED = {"axial": "Slices", "coronal": "Across rows", "sagittal": "Across columns"}
 
 
@@ -35,12 +38,17 @@ def annotations(frame: Frame) -> list[Mark]:
     left, right, bottom = _MARGIN, camera.width - _MARGIN, camera.height - _MARGIN
     # Each corner's text stops short of the letter in the middle of its edge.
     room = max(int((camera.width / 2 - 20) / 6.2), 8)
+    if frame.spec.small and min(camera.width, camera.height) < _TINY:
+        return _brief(frame)
     marks: list[Mark] = [
         *_crosshair(frame),
         *_swipe(frame),
+        *_column([(frame.spec.title, ACCENT)], left, bottom - 18, "lb", 2 * room - 8),
         *_column(_identity(frame), left, _MARGIN, "lt", room),
         *_column(_position(frame), right, _MARGIN, "rt", room),
-        *_column(_windows(frame)[::-1], left, bottom, "lb", room),
+        *_column(
+            _windows(frame)[::-1][: 1 if frame.spec.title else None], left, bottom, "lb", room
+        ),
         *_scale_bar(frame, right, bottom),
         *_colour_bar(frame, right),
         *_letters(frame),
@@ -67,6 +75,19 @@ def date_text(date: str) -> str:
 def shortened(text: str, room: int) -> str:
     text = " ".join(text.split())
     return text if len(text) <= room else text[: max(room - 1, 1)] + "…"
+
+
+def _brief(frame: Frame) -> list[Mark]:
+    width, height = frame.camera.width, frame.camera.height
+    cautions = [line for line in _identity(frame) if line[1] == WARNING]
+    room = int(width / 6.4)
+    return [
+        *_column([(frame.spec.title, TEXT), *cautions[-1:]], 3, height - 3, "lb", room),
+        *_column(
+            [] if frame.spec.title else _position(frame)[:1], width - 3, height - 3, "rb", room
+        ),
+        *(mark for mark in _letters(frame) if mark.anchor != "mb"),
+    ]
 
 
 def _column(
@@ -102,7 +123,7 @@ def _letters(frame: Frame) -> Iterator[Text]:
 
 
 def _identity(frame: Frame) -> list[tuple[str, str]]:
-    lines = [(frame.spec.title, TEXT)]
+    lines: list[tuple[str, str]] = []
     shown = [coat.shown for coat in frame.coats if not coat.shown.layer.mask]
     studies = [each.content.image.study for each in shown]
     if frame.tableau.view.show_patient:
@@ -172,7 +193,8 @@ def _windows(frame: Frame) -> list[tuple[str, str]]:
             figures += f" ≥{number(coat.threshold)}"
         channel = coat.colour_map if frame.style.mode == "rgb" and coat.way == "addition" else ""
         colour = {"red": "#ff8080", "green": "#80ff80", "blue": "#90a8ff"}.get(channel, TEXT)
-        lines.append((f"{shown.layer.name}\t{figures}", colour))
+        name = "" if shown.layer.name == frame.spec.title else shown.layer.name
+        lines.append((f"{name}\t{figures}" if name else figures, colour))
     return lines
 
 

@@ -14,9 +14,13 @@ ACCENT = "#5cc8ff"
 LETTERS = "#f2e6a0"
 PLANE_COLOURS = {"axial": "#ff8a80", "coronal": "#8be08f", "sagittal": "#82b8ff"}
 LINE_HEIGHT = 14
-_INKS = {TEXT: "#1c2127", DIM: "#56616d", WARNING: "#a85400", LETTERS: "#14171b"} | dict(
-    zip(PLANE_COLOURS.values(), ("#b3261e", "#1d7a24", "#1b5fc0"), strict=True)
-)
+_INKS = {
+    ACCENT: "#0b62a0",
+    TEXT: "#1c2127",
+    DIM: "#56616d",
+    WARNING: "#a85400",
+    LETTERS: "#14171b",
+} | dict(zip(PLANE_COLOURS.values(), ("#b3261e", "#1d7a24", "#1b5fc0"), strict=True))
 
 
 @dataclass(frozen=True)

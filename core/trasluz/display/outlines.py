@@ -87,7 +87,7 @@ def polyline(frame: Frame, points: ArrayLike, colour: str, width: float = 1.3) -
 
 def circle(frame: Frame, centre: ArrayLike, radius: float, colour: str, width: float = 1.3) -> Line:
     ring = np.cos(_TURN) * frame.camera.right + np.sin(_TURN) * frame.camera.down
-    return polyline(frame, centre + radius * ring, colour, width)
+    return polyline(frame, np.add(centre, radius * ring), colour, width)
 
 
 def in_plane(frame: Frame, points: ArrayLike) -> bool:

@@ -73,11 +73,12 @@ def _aligned(
     if part.size == 0:
         out.fill(np.nan)
         return
-    patch = np.empty((-(-part.shape[0] // blocks[0]), -(-part.shape[1] // blocks[1])), np.float32)
+    tall, wide = blocks
+    patch = np.empty((-(-part.shape[0] // tall), -(-part.shape[1] // wide)), np.float32)
     flat, origin, strides = flattened(part)
 
     def work(start: int, stop: int) -> None:
-        _extract(flat, origin, strides, part.shape, *blocks, weights, mode, patch, start, stop)
+        _extract(flat, origin, strides, part.shape, tall, wide, weights, mode, patch, start, stop)
 
     over_slabs(work, len(patch), part.size)
     _enlarged(patch, np.array(maps), cut.smooth, out)

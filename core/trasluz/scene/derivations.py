@@ -33,6 +33,12 @@ DERIVATIONS = {
     "load": Derivation("Opening", "trasluz.scene.sources:read"),
     "phantom": Derivation("Making a phantom", "trasluz.scene.sources:phantom"),
     "fuse": Derivation("Fusing", "trasluz.scene.fusing:fused"),
+    "source-map": Derivation("Tracing detail", "trasluz.scene.explaining:detail_sources"),
+    "lost-features": Derivation("Looking for losses", "trasluz.scene.explaining:losses"),
+    "coefficients": Derivation("Transforming", "trasluz.scene.explaining:coefficients"),
+    "compare": Derivation("Comparing", "trasluz.scene.explaining:comparison"),
+    "compared": Derivation("Comparing", "trasluz.scene.explaining:compared"),
+    "part": Derivation("Drawing", "trasluz.scene.explaining:part"),
     "realign": Derivation(
         "Correcting motion", "trasluz.scene.aligning:realigned", whole_series=True
     ),

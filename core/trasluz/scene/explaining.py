@@ -1,0 +1,111 @@
+"""Layers that explain a fusion, or set it beside other methods."""
+
+from dataclasses import replace
+from typing import Any
+
+from trasluz.errors import ParameterError
+from trasluz.fusion.coefficients import hermite_coefficients
+from trasluz.fusion.comparison import Trial, candidate, compare
+from trasluz.fusion.hermite.transform import orders
+from trasluz.image import Image
+from trasluz.parameters import settle
+from trasluz.progress import Progress
+from trasluz.scene.content import Shown
+from trasluz.scene.derivations import Task
+from trasluz.scene.model import Layer, Recipe
+
+#: How each map of a fusion is shown, by its operation.
+MAPS: dict[str, dict[str, Any]] = {
+    "source-map": {"name": "Detail: A orange, B blue", "colour_map": "diverging", "opacity": 0.6},
+    "lost-features": {
+        "name": "Lost features",
+        "colour_map": "magenta",
+        "opacity": 0.45,
+        "threshold": 1.0,
+    },
+}
+
+
+def map_layer(operation: str, fused: Layer) -> Layer:
+    recipe = Recipe(operation, {}, (fused.id, *fused.recipe.inputs[:2]))
+    return Layer(recipe=recipe, group=fused.group, **MAPS[operation])
+
+
+def coefficient_layers(source: Shown, settings: dict[str, Any]) -> list[Layer]:
+    """The transform, then a part for each coefficient."""
+    settings = settle(hermite_coefficients, settings)
+    axes = 2 if source.geometry.is_flat else 3
+    names = ["L" + "".join(map(str, order)) for total in range(7) for order in orders(total, axes)]
+    whole = Layer(
+        "Coefficients",
+        Recipe("coefficients", settings, (source.id,)),
+        group=source.layer.group,
+        listed=False,
+    )
+    return [
+        whole,
+        *(
+            part_of(whole, name)
+            for name in ([names[0], "h1", "h2"] if settings["steered"] else names)
+        ),
+    ]
+
+
+def comparison_layers(a: Shown, b: Shown, methods: list[str]) -> list[Layer]:
+    """The comparison, then a part for each method."""
+    recipe = Recipe(
+        "compare", {"methods": methods}, (a.id, b.id), {"window_a": a.id, "window_b": b.id}
+    )
+    whole = Layer("Comparison", recipe, group=a.layer.group, listed=False)
+    parts = (Recipe("compared", {"method": name}, (whole.id,)) for name in methods)
+    return [
+        whole,
+        *(replace(part_of(whole, candidate(r.settings["method"])[0]), recipe=r) for r in parts),
+    ]
+
+
+def part_of(whole: Layer, name: str) -> Layer:
+    """One of the images in a layer's report, where that is a mapping of names to images."""
+    return Layer(name, Recipe("part", {"name": name}, (whole.id,)), group=whole.group, listed=False)
+
+
+def part(task: Task, progress: Progress) -> Image:
+    parts, name = task.inputs[0].content.report, task.settings.get("name")
+    if name not in parts:
+        raise ParameterError(f"{task.inputs[0].layer.name} has no part called {name!r}.")
+    return parts[name]
+
+
+def detail_sources(task: Task, progress: Progress) -> Image:
+    from trasluz.fusion.explain import source_map
+
+    fused, a, b = task.images
+    return source_map(fused, a, b, progress=progress)
+
+
+def losses(task: Task, progress: Progress) -> tuple[Image, Any]:
+    from trasluz.fusion.explain import lost_features
+
+    fused, a, b = task.images
+    found = lost_features(fused, a, b, progress=progress)
+    return found.image, found
+
+
+def coefficients(task: Task, progress: Progress) -> tuple[Image, dict[str, Image]]:
+    settings = settle(hermite_coefficients, task.settings)
+    bands = hermite_coefficients(task.images[0], **settings, progress=progress)
+    return next(iter(bands.values())), bands
+
+
+def comparison(task: Task, progress: Progress) -> tuple[Image, list[Trial]]:
+    a, b = task.images
+    shared = {name: value for name, value in task.settings.items() if name != "methods"}
+    return a, compare(a, b, task.settings.get("methods", ()), settings=shared, progress=progress)
+
+
+def compared(task: Task, progress: Progress) -> Image:
+    trials: list[Trial] = task.inputs[0].content.report
+    trial = next((each for each in trials if each.name == task.settings.get("method")), None)
+    if trial is None or trial.image is None:
+        raise ParameterError(f"{trial.label}: {trial.error}" if trial else "A method was not run.")
+    return trial.image

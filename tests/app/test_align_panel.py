@@ -1,0 +1,127 @@
+import nibabel as nib
+import numpy as np
+import pytest
+import SimpleITK as sitk
+from PySide6.QtCore import Qt
+from scipy import ndimage
+
+from trasluz.scene.aligning import transform_of
+from trasluz_app.dialogs.save import SaveDialog
+from trasluz_app.widgets.parameter_form import Fold
+
+SHIFT = np.array([6.0, -4.0, 0.0])
+GRID = np.diag([2.0, 2.0, 2.0, 1.0])
+
+
+def blobs(shape=(40, 40, 40)):
+    field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=shape), 2.5)
+    radius = np.linalg.norm(np.indices(shape).T / np.array(shape) - 0.5, axis=-1).T
+    return ((500 + 100 * field / field.std()) * (radius < 0.42)).astype(np.float32)
+
+
+@pytest.fixture
+def panel(user):
+    """The same image twice, the second with an origin that is off by SHIFT."""
+    user.open_array(blobs(), "fixed", GRID)
+    user.open_array(blobs(), "moving", nib.affines.from_matvec(GRID[:3, :3], SHIFT))
+    return user.panel("Align")
+
+
+def moving(user):
+    return user.tableau.members[1]
+
+
+def test_one_click_proposes_and_the_user_rejects_or_accepts(user, panel):
+    voxels = moving(user).image.data
+    user.click(panel.run)
+    np.testing.assert_allclose(moving(user).geometry.affine, GRID, atol=0.15)
+    assert np.shares_memory(moving(user).image.data, voxels)
+    assert {"MOVED", "NOT ACCEPTED"} <= set(user.words(user.pane()))
+    assert user.pane().frame().style.mode == "checkerboard"
+    assert not panel.doubts.isVisible()
+    user.click(panel.reject)
+    assert (moving(user).layer.transform, user.pane().frame().style.mode) == (None, "transparency")
+    user.do("undo")
+    user.click(panel.accept)
+    assert "NOT ACCEPTED" not in user.words(user.pane())
+    assert [box.value() for box in panel.numbers[:3]] == pytest.approx(-SHIFT, abs=0.15)
+
+
+def test_a_doubtful_result_says_so(user):
+    user.open_array(blobs(), "fixed", GRID)
+    user.open_array(
+        np.random.default_rng(1).uniform(0, 9, (30, 30, 30)).astype(np.float32), "noise", GRID
+    )
+    panel = user.panel("Align")
+    user.click(panel.run)
+    assert panel.doubts.text().startswith("Doubtful.")
+
+
+def test_nudging_by_number_and_by_mouse(user, panel):
+    user.type(panel.numbers[0], -6)
+    user.click(panel.nudge)
+    user.drag_in_world(user.pane(), (40, 40, 40), (40, 42, 40), (40, 44, 40))
+    np.testing.assert_allclose(moving(user).geometry.affine, GRID, atol=0.3)
+    user.drag_in_world(
+        user.pane(), (70, 40, 40), (40, 70, 40), modifier=Qt.KeyboardModifier.ShiftModifier
+    )
+    assert panel.numbers[5].value() == pytest.approx(90, abs=1)
+    user.click(panel.reset)
+    assert moving(user).layer.transform is None
+
+
+def test_landmarks_give_the_shift_and_their_residual(user, panel):
+    user.click(
+        next(fold for fold in panel.findChildren(Fold) if fold.toggle.text() == "Landmarks").toggle
+    )
+    user.click(panel.landmarks.place)
+    for point in ((20, 20, 40), (60, 24, 40), (30, 60, 40)):
+        for pane, place in zip(user.window.grid.panes, (point, point + SHIFT), strict=True):
+            user.click(pane, pane.frame().camera.to_pixel(place))
+    assert float(panel.landmarks.status.text().split()[2]) < 0.3
+    user.click(panel.landmarks.apply)
+    np.testing.assert_allclose(
+        moving(user).geometry.centre, user.tableau.reference.geometry.centre, atol=0.3
+    )
+    assert panel.accept.isVisible()
+
+
+def test_a_transform_goes_through_an_itk_file_and_export_resamples(user, panel):
+    for box, value in zip(panel.numbers, -SHIFT, strict=False):
+        user.type(box, value)
+    matrix, path = transform_of(moving(user).layer), user.save_as("t.tfm", panel.save)
+    assert sitk.ReadTransform(str(path)).TransformPoint((0, 0, 0)) == pytest.approx(
+        SHIFT * (-1, -1, 1)
+    )
+    user.click(panel.reset)
+    user.save_as("t.tfm", panel.load)
+    np.testing.assert_allclose(transform_of(moving(user).layer), matrix, atol=1e-9)
+    user.click(panel.accept)
+    user.do("save")
+    dialog = user.dialog(SaveDialog)
+    user.choose(dialog.grid, user.tableau.reference.id)
+    np.testing.assert_allclose(
+        nib.load(user.save_as("out.nii", dialog.ok)).dataobj, blobs(), atol=1e-2
+    )
+
+
+def test_two_pictures_are_aligned_in_their_plane(user):
+    picture = blobs((120, 120, 1))
+    user.open_array(picture, "one")
+    user.open_array(np.roll(picture, (5, -3), (0, 1)), "two")
+    panel = user.panel("Align")
+    user.click(panel.run)
+    assert [box.value() for box in panel.numbers[:2]] == pytest.approx([-5, 3], abs=0.2)
+    assert [box.isEnabled() for box in panel.numbers] == [True, True, False, False, False, True]
+
+
+def test_motion_correction_gives_curves_and_a_mean(user):
+    user.open_array(
+        np.stack([np.roll(blobs(), step, 0) for step in (0, 1, 2)], axis=-1), "series", GRID
+    )
+    motion = user.panel("Align").motion
+    user.click(motion.run)
+    assert motion.plots[0].listDataItems()[0].yData == pytest.approx([0, 2, 4], abs=0.1)
+    assert len(user.save_as("motion.csv", motion.save).read_text().splitlines()) == 4
+    user.click(motion.mean)
+    assert np.abs(user.tableau.selected.image.data - blobs()).mean() < 3
