@@ -1,0 +1,244 @@
+"""The stored values of a file's frames, in any transfer syntax, with colour as RGB."""
+
+import io
+import struct
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydicom import uid
+from pydicom.encaps import generate_frames
+
+from trasluz.errors import ReadError
+from trasluz.io.dicom.header import UNDEFINED
+from trasluz.io.dicom.members import Opener
+from trasluz.io.dicom.planes import Instance
+
+_LOSSY_JPEG = {"1.2.840.10008.1.2.4." + end for end in ("50", "51", "53", "55")}
+_LOSSLESS_JPEG = {uid.JPEGLossless, uid.JPEGLosslessSV1}
+_FRAME_MARKERS = {*range(0xC0, 0xD0), 0xF7} - {0xC4, 0xC8, 0xCC}
+_FULL_TO_RGB = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0]], np.float32)
+
+
+@dataclass(frozen=True)
+class Form:
+    """How a file stores its pixels."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    allocated: int
+    bits: int
+    #: Unused bits below the value.
+    shift: int
+    photometric: str
+
+    @classmethod
+    def of(cls, instance: Instance) -> "Form":
+        header = instance.header
+        allocated = header.whole("BitsAllocated", 16)
+        samples = header.whole("SamplesPerPixel", 1)
+        if allocated not in (1, 8, 16, 32, 64) or samples not in (1, 3):
+            raise ReadError(
+                f"{instance.member} has {samples} sample(s) of {allocated} bits in a pixel, which"
+                " Trasluz cannot read; export it again as grey or RGB."
+            )
+        bits = header.whole("BitsStored")
+        bits = bits if 0 < bits <= allocated else allocated
+        shift = header.whole("HighBit") + 1 - bits
+        signed = header.whole("PixelRepresentation") == 1 and samples == 1 and allocated > 1
+        kind = "f" if instance.parsed.floating else "i" if signed else "u"
+        form = cls(
+            (header.whole("Rows"), header.whole("Columns"), 3)[: 2 + (samples == 3)],
+            np.dtype(f"{kind}{max(allocated // 8, 1)}"),
+            allocated,
+            bits,
+            shift if 0 < shift <= allocated - bits else 0,
+            header.text("PhotometricInterpretation").upper(),
+        )
+        length = instance.parsed.length
+        if length != UNDEFINED and 8 * length < instance.frames * form.frame_bits:
+            raise ReadError(
+                f"{instance.member} is damaged (it is truncated: its header claims more pixels than"
+                " it holds); copy or export it again."
+            )
+        return form
+
+    @property
+    def halved(self) -> bool:
+        """Whether, uncompressed, two pixels share their colour."""
+        return len(self.shape) == 3 and self.photometric.endswith("_422")
+
+    @property
+    def frame_bits(self) -> int:
+        samples = 2 if self.halved else 3 if len(self.shape) == 3 else 1
+        return self.shape[0] * self.shape[1] * samples * self.allocated
+
+
+def stored_frames(
+    instance: Instance, form: Form, wanted: Collection[int], opener: Opener
+) -> Iterator[tuple[int, NDArray[Any]]]:
+    """The wanted frames in rising order, each as (rows, columns[, 3])."""
+    with opener.pixels(instance.member, instance.parsed) as stream:
+        if instance.parsed.length != UNDEFINED:
+            for frame in sorted(wanted):
+                yield frame, _native(stream, instance, form, frame)
+            return
+        source: Any = io.BytesIO(stream.read()) if instance.member.inner else stream
+        last = max(wanted)
+        for frame, code in enumerate(generate_frames(source, number_of_frames=instance.frames)):
+            if frame in wanted:
+                yield frame, _decoded(code, instance, form)
+            if frame == last:
+                return
+        raise EOFError
+
+
+def _native(stream: IO[bytes], instance: Instance, form: Form, frame: int) -> NDArray[Any]:
+    header = instance.header
+    size = form.frame_bits
+    halved = form.halved and 16 * instance.parsed.length < 3 * instance.frames * size
+    if form.halved and not halved:
+        size = size * 3 // 2
+    first, skip = divmod(frame * size, 8)
+    stream.seek((instance.parsed.start or 0) + first)
+    raw = stream.read(count := (skip + size + 7) // 8)
+    if len(raw) < count:
+        raise EOFError
+    values: NDArray[Any] = np.frombuffer(raw, form.dtype.newbyteorder(header.order))  # type: ignore[call-overload]
+    if form.allocated == 1:
+        return np.unpackbits(values, bitorder="little")[skip : skip + size].reshape(form.shape)
+    values = values.astype(form.dtype, copy=False)
+    if halved:
+        values = values.reshape(-1, 4)[:, [0, 2, 3, 1, 2, 3]]
+    elif len(form.shape) == 3 and header.whole("PlanarConfiguration") == 1:
+        values = values.reshape(3, -1).T
+    return _as_rgb(_trimmed(values.reshape(form.shape), form, form.shift), form)
+
+
+def _trimmed(values: NDArray[Any], form: Form, shift: int = 0) -> NDArray[Any]:
+    """Without whatever the unused bits hold, and with the sign carried through them."""
+    spare = form.allocated - form.bits
+    if not spare or form.dtype.kind == "f":
+        return values
+    if form.dtype.kind == "u" and not shift:
+        return np.asarray(values & ((1 << form.bits) - 1))
+    return np.asarray((values << (spare - shift)) >> spare)
+
+
+def _as_rgb(values: NDArray[Any], form: Form) -> NDArray[Any]:
+    if values.ndim < 3 or not form.photometric.startswith(("YBR_FULL", "YBR_PARTIAL")):
+        return values
+    white, half = (1 << form.bits) - 1, 1 << (form.bits - 1)
+    centred = values.astype(np.float32) - np.array([0, half, half], np.float32)
+    if "PARTIAL" in form.photometric:
+        centred = (centred - (half / 8, 0, 0)) * (255 / 219, 255 / 224, 255 / 224)
+    return np.asarray(np.rint(centred @ _FULL_TO_RGB).clip(0, white), form.dtype)
+
+
+def _decoded(code: bytes, instance: Instance, form: Form) -> NDArray[Any]:
+    import imagecodecs
+
+    syntax = instance.header.text("TransferSyntaxUID")
+    is_rgb = False
+    if syntax == uid.RLELossless:
+        values = _run_lengths(code, form)
+    elif syntax in uid.JPEG2000TransferSyntaxes:
+        at = code.index(b"\xff\x4f\xff\x51")
+        right, bottom, left, top = struct.unpack_from(">4I", code, at + 8)
+        _check(code, form, bottom - top, right - left)
+        values = imagecodecs.jpeg2k_decode(code[at:])
+        # The decoder undoes the stream's own colour transform, if it has one.
+        is_rgb = bool(code[code.index(b"\xff\x52", at) + 8])
+    elif syntax in uid.JPEGLSTransferSyntaxes:
+        _jpeg_segments(code, form)
+        values = imagecodecs.jpegls_decode(code)
+        if values.shape != form.shape and values.shape == (3, *form.shape[:2]):
+            values = np.moveaxis(values, 0, -1)
+    elif syntax in _LOSSY_JPEG | _LOSSLESS_JPEG:
+        values, is_rgb = _jpeg(code, form), syntax in _LOSSY_JPEG
+    else:
+        name = uid.UID_dictionary.get(syntax, ("an unknown method",))[0]
+        raise ReadError(
+            f"{instance.member} is compressed with {name}, which Trasluz cannot decode; export it"
+            " again uncompressed."
+        )
+    if values.shape != form.shape or values.dtype.itemsize > form.dtype.itemsize:
+        raise ValueError
+    values = _trimmed(values.astype(form.dtype, copy=False), form)
+    return values if is_rgb else _as_rgb(values, form)
+
+
+def _check(code: bytes, form: Form, rows: int, columns: int) -> None:
+    """A decoder would fill in a cut stream with grey, and allocate whatever size it claims."""
+    if (rows, columns) != form.shape[:2]:
+        raise ValueError
+    if b"\xff\xd9" not in code.rstrip(b"\0")[-16:]:
+        raise EOFError
+
+
+def _jpeg_segments(code: bytes, form: Form) -> dict[int, bytes]:
+    """The segments before the scan, by marker; the frame header is under 0."""
+    segments, at = {}, 2
+    while (marker := code[at + 1]) != 0xDA:
+        if marker == 0xFF:
+            at += 1
+            continue
+        end = at + 2 + int.from_bytes(code[at + 2 : at + 4])
+        segments[marker] = code[at + 4 : end]
+        if marker in _FRAME_MARKERS:
+            segments[0] = segments[marker]
+        at = end
+    _check(code, form, *struct.unpack_from(">HH", segments[0], 1))
+    return segments
+
+
+def _jpeg(code: bytes, form: Form) -> NDArray[Any]:
+    import imagecodecs
+
+    segments = _jpeg_segments(code, form)
+    lossless = 0xC3 in segments
+    spaces: dict[str, Any] = {}
+    if len(form.shape) == 3:
+        adobe = segments.get(0xEE, b"")
+        if lossless or segments[0][6::3] == b"RGB":
+            luma = False
+        elif adobe.startswith(b"Adobe"):
+            luma = adobe[11:12] == b"\1"
+        else:
+            subsampled = segments[0][7] != segments[0][10]
+            jfif = segments.get(0xE0, b"").startswith(b"JFIF")
+            luma = form.photometric != "RGB" or subsampled or jfif
+        spaces = {"colorspace": "YCbCr" if luma else "RGB", "outcolorspace": "RGB"}
+    try:
+        return np.asarray(imagecodecs.jpeg8_decode(code, **spaces))
+    except imagecodecs.Jpeg8Error:
+        if not lossless:
+            raise
+        # Some scanners write lossless Huffman tables that libjpeg rejects.
+        return np.asarray(imagecodecs.ljpeg_decode(code))
+
+
+def _run_lengths(code: bytes, form: Form) -> NDArray[Any]:
+    """RLE holds one PackBits segment for each byte of each sample, the highest byte first."""
+    import imagecodecs
+
+    count, *starts = struct.unpack_from("<16I", code)
+    size, width = form.shape[0] * form.shape[1], form.dtype.itemsize
+    if count != width * (3 if len(form.shape) == 3 else 1):
+        raise ValueError
+    if size * count > 64 * len(code):
+        raise EOFError
+    values = np.empty((size, count), np.uint8)
+    for at, (start, end) in enumerate(zip(starts[:count], [*starts[1:count], None], strict=True)):
+        segment = code[start:end]
+        try:
+            plain = imagecodecs.packbits_decode(segment)
+        except imagecodecs.PackbitsError:
+            # The byte that pads a segment to an even length reads as the start of another run.
+            plain = imagecodecs.packbits_decode(segment[:-1])
+        if len(plain) < size:
+            raise EOFError
+        values[:, at] = np.frombuffer(plain, np.uint8, size)
+    return values.view(form.dtype.newbyteorder(">")).reshape(form.shape)

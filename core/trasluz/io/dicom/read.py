@@ -1,0 +1,194 @@
+"""Reading a listed series into an image."""
+
+import itertools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydicom import Dataset, dcmread
+
+from trasluz import limits
+from trasluz.errors import ReadError
+from trasluz.image import FUNCTIONAL_MODALITIES, Image
+from trasluz.io.catalogue import Entry
+from trasluz.io.dicom.grid import Grid, grid_of
+from trasluz.io.dicom.members import Opener
+from trasluz.io.dicom.pet import uptake_of
+from trasluz.io.dicom.pixels import Form, stored_frames
+from trasluz.io.dicom.planes import Instance, Plane
+from trasluz.io.dicom.scan import Series
+from trasluz.io.dicom.stacks import Stack, frame_labels, grouped
+from trasluz.io.dicom.values import Rescale, hints_of, is_hounsfield
+from trasluz.io.voxels import reading
+from trasluz.metadata import Note, Window
+from trasluz.progress import Progress
+
+_PALETTE = "PALETTE COLOR"
+
+
+def read_series(entry: Entry, progress: Progress | None = None) -> Image:
+    """The image in its stored unit. A series with a slice that cannot be read is refused."""
+    series: Series = entry.handle
+    if series.refusal:
+        raise ReadError(series.refusal)
+    with reading(entry.path), Opener() as opener:
+        return _image(entry, series, opener, progress or Progress())
+
+
+def read_preview(entry: Entry) -> Image:
+    """The middle slice of the middle frame."""
+    stack: Stack = entry.handle.stack
+    frames = stack.slices[len(stack.slices) // 2]
+    one = replace(stack, slices=[[frames[len(frames) // 2]]])
+    return read_series(replace(entry, handle=Series(one)))
+
+
+def _image(entry: Entry, series: Series, opener: Opener, progress: Progress) -> Image:
+    stack = series.stack
+    header, grid = stack.middle.header, grid_of(stack)
+    voxels = _Voxels(entry, stack, grid, opener)
+    hints = hints_of(header, voxels.rescales[stack.middle], voxels.colour)
+    data = voxels.read(progress)
+    _fill_gaps(data, grid, hints.padding, progress)
+    notes = [*series.notes, *stack.notes, *grid.notes]
+    if header.text("LossyImageCompression") == "01":
+        notes.append(Note("The pixels have been through lossy compression."))
+    if any(plane.header.number("RescaleSlope") == 0 for plane in stack.planes):
+        notes.append(Note("A rescale slope of zero was taken to mean 1.", warning=True))
+    unit, uptake = "HU" if is_hounsfield(header) and not voxels.colour else "", None
+    if entry.modality in FUNCTIONAL_MODALITIES and not voxels.colour:
+        uptake = uptake_of(stack, grid, hints)
+        unit = uptake.stored_unit if uptake else ""
+    progress.report(1)
+    return Image(
+        data.transpose(3, 2, 1, 0, *range(4, data.ndim)),
+        grid.geometry,
+        modality=entry.modality,
+        unit=unit,
+        name=entry.description,
+        colour=voxels.colour,
+        white=voxels.white,
+        frame_labels=frame_labels(stack),
+        notes=tuple(notes),
+        study=entry.study,
+        hints=hints,
+        files=tuple(dict.fromkeys(plane.instance.member.path for plane in stack.planes)),
+        header=_dataset(stack.slices[0][0].instance, opener),
+        uptake=uptake,
+    )
+
+
+def _dataset(instance: Instance, opener: Opener) -> Dataset:
+    """The whole header. One that pydicom cannot follow does not keep the pixels from opening."""
+    try:
+        with opener.open(instance.member) as stream:
+            return dcmread(stream if instance.member.inner else instance.member.path,
+                           stop_before_pixels=True, force=True)  # fmt: skip
+    except Exception:
+        return Dataset()
+
+
+class _Voxels:
+    """Decodes each plane straight into its place in (frame, slice, row, column[, 3])."""
+
+    def __init__(self, entry: Entry, stack: Stack, grid: Grid, opener: Opener) -> None:
+        self._opener, self._path = opener, entry.path
+        self._places = {
+            plane: (frame, int(at))
+            for at, frames in zip(grid.planes, stack.slices, strict=True)
+            for frame, plane in enumerate(frames)
+        }
+        self._files = grouped(self._places, lambda plane: plane.instance)
+        self._forms = {file[0].instance: Form.of(file[0].instance) for file in self._files}
+        form = self._forms[stack.middle.instance]
+        self._palette = form.photometric == _PALETTE and len(form.shape) == 2
+        self.colour = self._palette or len(form.shape) == 3
+        self.white = float(2**form.bits - 1) if len(form.shape) == 3 else 255.0
+        self.rescales = {plane: self._rescale(plane) for plane in self._places}
+        self._shape = (len(stack.slices[0]), *grid.geometry.shape[::-1], 3)[: 4 + self.colour]
+
+    def read(self, progress: Progress) -> NDArray[Any]:
+        stored = np.result_type(*{form.dtype for form in self._forms.values()})
+        rescales = self.rescales.values()
+        if self._palette:
+            return self._read(np.dtype(np.uint8), progress)
+        if all(rescale.is_identity for rescale in rescales):
+            return self._read(stored, progress)
+        if all(rescale.table is not None for rescale in rescales):
+            return self._read(np.dtype(np.uint16), progress)
+        if stored.kind != "f" and stored.itemsize <= 2 and all(r.is_whole for r in rescales):
+            try:
+                return self._read(np.dtype(np.int16), progress)
+            except OverflowError:
+                pass
+        return self._read(np.dtype(np.float32), progress)
+
+    def _rescale(self, plane: Plane) -> Rescale:
+        try:
+            return Rescale() if self.colour else Rescale.of(plane.header)
+        except ValueError:
+            raise ReadError(
+                f"{plane.instance.member} is damaged (its rescale cannot be read, so its values"
+                " would be wrong); copy or export it again."
+            ) from None
+
+    def _read(self, dtype: np.dtype[Any], progress: Progress) -> NDArray[Any]:
+        limits.check_voxels(self._shape, dtype, self._path)
+        data = np.empty(self._shape, dtype)
+        done = 0
+        for file in self._files:
+            instance = file[0].instance
+            wanted = {group[0].frame: group for group in grouped(file, lambda plane: plane.frame)}
+            for frame, stored in self._frames(instance, set(wanted)):
+                progress.report(done / len(self._places), "Reading")
+                for plane in wanted[frame]:
+                    (left, top), (wide, high) = plane.tile, plane.size
+                    tile = stored[top : top + high, left : left + wide]
+                    self.rescales[plane].into(data[self._places[plane]], tile)
+                    done += 1
+        return data
+
+    def _frames(self, instance: Instance, wanted: set[int]) -> Any:
+        member: Any = instance.member
+        with reading(member):
+            form = self._forms[instance]
+            frames = stored_frames(instance, form, wanted, self._opener)
+            if not self._palette:
+                yield from frames
+                return
+            colours = _palette(_dataset(instance, self._opener), form)
+            for frame, stored in frames:
+                yield frame, colours[stored]
+
+
+def _palette(dataset: Dataset, form: Form) -> NDArray[np.uint8]:
+    """The 8-bit colour of every stored value."""
+    from pydicom.pixels import apply_color_lut
+
+    if form.allocated > 16:
+        raise ValueError
+    every = np.arange(2**form.allocated).astype(form.dtype)
+    colours = apply_color_lut(every, dataset)[:, :3]
+    # Eight-bit entries are often written in 16-bit words.
+    return np.asarray(colours >> 8 if colours.max() > 255 else colours, np.uint8)
+
+
+def _fill_gaps(data: NDArray[Any], grid: Grid, padding: Window | None, progress: Progress) -> None:
+    """Interpolate the planes between slices. Padding is not a value, so it is never blended."""
+    for (low, near), (high, far) in itertools.pairwise(zip(grid.planes, grid.depths, strict=True)):
+        for volume in data if high - low > 1 else ():
+            below, above = volume[low], volume[high]
+            rise = above.astype(np.float32) - below
+            blank = None
+            if padding:
+                blank = ((below >= padding[0]) & (below <= padding[1])) | (
+                    (above >= padding[0]) & (above <= padding[1])
+                )
+            for plane in range(low + 1, high):
+                progress.check()
+                share = min(max(float((plane - near) / (far - near)), 0), 1)
+                mixed = below + share * rise
+                volume[plane] = mixed if data.dtype.kind == "f" else np.rint(mixed)
+                if blank is not None:
+                    np.copyto(volume[plane], below if share < 0.5 else above, where=blank)

@@ -1,0 +1,68 @@
+"""DICOM's dates and times. Whatever is malformed reads as absent."""
+
+import re
+from datetime import date, datetime, time, timedelta
+
+from trasluz.io.dicom.header import Header
+
+_TIME = re.compile(r"(\d\d):?(\d\d)?:?(\d\d(?:\.\d*)?)?")
+_ZONE = re.compile(r"([+-])(\d\d)(\d\d)$")
+#: Stands in for the day where a file gives times and no date at all.
+NO_DATE = date(1900, 1, 2)
+
+
+def day_of(text: str) -> date | None:
+    digits = re.sub(r"[.-]", "", text)
+    try:
+        day = date(int(digits[:4]), int(digits[4:6]), int(digits[6:8]))
+    except ValueError:
+        return None
+    return day if 1 < day.year < 9999 else None
+
+
+def at_time(day: date | None, text: str) -> datetime | None:
+    found = _TIME.fullmatch(text)
+    if day is None or found is None:
+        return None
+    hours, minutes, seconds = (float(part or 0) for part in found.groups())
+    if hours > 23 or minutes > 59 or seconds >= 61:
+        return None
+    return datetime.combine(day, time()) + timedelta(hours=hours, minutes=minutes, seconds=seconds)
+
+
+def moment(text: str, zone: str = "") -> datetime | None:
+    """A date-time on the scanner's clock, which is `zone` from UTC. A bare date is not one."""
+    bare = _ZONE.sub("", text)
+    found = at_time(day_of(bare[:8]), bare[8:])
+    own, local = _offset(text), _offset(zone)
+    return found + (local - own) if found and own is not None and local is not None else found
+
+
+def series_day(header: Header) -> date:
+    days = (day_of(header.text(key)) for key in ("SeriesDate", "AcquisitionDate", "StudyDate"))
+    return next(filter(None, days), NO_DATE)
+
+
+def acquired(header: Header) -> datetime | None:
+    """When a plane's acquisition began."""
+    zone = header.text("TimezoneOffsetFromUTC")
+    if found := moment(header.text("FrameAcquisitionDateTime"), zone):
+        return found
+    day, clock = day_of(header.text("AcquisitionDate")), header.text("AcquisitionTime")
+    if found := at_time(day, clock) or moment(header.text("AcquisitionDateTime"), zone):
+        return found
+    found = at_time(series_day(header), clock)
+    series = at_time(series_day(header), header.text("SeriesTime"))
+    return nearest_day(found, series) if found and series else found
+
+
+def nearest_day(clock: datetime, near: datetime) -> datetime:
+    """The same time of day, within twelve hours of `near`."""
+    return clock + timedelta(days=round((near - clock) / timedelta(days=1)))
+
+
+def _offset(text: str) -> timedelta | None:
+    found = _ZONE.search(text)
+    if found is None:
+        return None
+    return int(found[1] + "1") * timedelta(hours=int(found[2]), minutes=int(found[3]))

@@ -1,0 +1,210 @@
+"""The number that takes stored values to SUV, by whichever route the file allows."""
+
+from collections.abc import Mapping
+from datetime import datetime, time
+from typing import Any
+
+import numpy as np
+
+from trasluz.errors import ParameterError
+from trasluz.geometry import Floats
+from trasluz.metadata import Note
+from trasluz.parameters import Number
+from trasluz.suv.body import FORMULAS, JAMES_PEAK, body_size
+from trasluz.suv.uptake import EARLY_START, MAX_HALF_LIVES, Fact, SuvError, Uptake
+
+#: The numbers that can be corrected. A file's own value outside the range is not believed.
+AMOUNTS = {
+    "weight_kg": Number("Weight", "The patient's weight", 0.01, 700.0, "kg"),
+    "height_m": Number("Height", "The patient's height", 0.2, 2.8, "m"),
+    "dose_mbq": Number("Dose", "The activity at the time of injection", 0.01, 50_000.0, "MBq"),
+    "half_life_s": Number("Half-life", "The half-life of the isotope", 1.0, 1e10, "s"),
+}
+LABELS = {name: amount.label for name, amount in AMOUNTS.items()} | {
+    "sex": "Sex",
+    "injection_time": "Injection time",
+    "scan_time": "Scan time",
+}
+ENTERED = "entered by hand"
+
+_DOSING = ("dose_mbq", "half_life_s", "injection_time", "scan_time")
+
+
+def corrected(uptake: Uptake, corrections: Mapping[str, Any]) -> dict[str, Fact]:
+    """The file's facts, overlaid with the user's."""
+    facts = dict(uptake.facts)
+    for name, value in corrections.items():
+        if name in AMOUNTS:
+            value = AMOUNTS[name].check(name, value)
+        elif name == "sex":
+            if str(value).upper() not in ("M", "F"):
+                raise ParameterError(f"sex must be M or F, not {value!r}.")
+            value = value.upper()
+        elif name in LABELS:
+            value = _moment(name, value, uptake)
+        else:
+            raise ParameterError(f"SUV has no input called {name!r}; use {', '.join(LABELS)}.")
+        facts[name] = Fact(value, ENTERED)
+    return facts
+
+
+def _moment(name: str, value: Any, uptake: Uptake) -> datetime:
+    """A time of day alone falls on the day that puts it nearest to the file's own time."""
+    text = value.isoformat() if isinstance(value, datetime | time) else str(value).strip()
+    near = next((uptake.facts[n].value for n in (name, *_DOSING[2:]) if n in uptake.facts), None)
+    try:
+        if ":" not in text:
+            raise ValueError
+        if "-" in text[:5]:
+            return datetime.fromisoformat(text).replace(tzinfo=None)
+        clock = time.fromisoformat(text if text[2:3] == ":" else "0" + text).replace(tzinfo=None)
+    except ValueError:
+        raise ParameterError(
+            f"{name} must be a time such as 2025-01-31T09:30:00 or 09:30, not {value!r}."
+        ) from None
+    from trasluz.io.dicom.times import NO_DATE, nearest_day
+
+    found = datetime.combine(NO_DATE, clock)
+    return nearest_day(found, near) if near else found
+
+
+class Calculation:
+    """One conversion. It records the inputs that it used and what it assumed."""
+
+    def __init__(self, uptake: Uptake, kind: str, corrections: Mapping[str, Any]) -> None:
+        self.uptake, self.formula = uptake, uptake.formula(kind)
+        self.facts = corrected(uptake, corrections)
+        self.entered = set(corrections)
+        self.used: dict[str, None] = {}
+        self.notes: list[Note] = []
+        self.route = ""
+
+    def factor(self) -> Floats:
+        """Raises `SuvError` with the reason, as the end of a sentence."""
+        uptake = self.uptake
+        if uptake.stored_formula:
+            factor = self._from_suv(uptake.stored_formula, np.ones((1, 1)), "the stored SUV")
+        elif uptake.units == "BQML":
+            factor = self._from_activity(np.ones((1, 1)), "the activity in Bq/ml")
+        elif uptake.suv_scales is not None:
+            factor = self._from_suv("BW", uptake.suv_scales, "counts with Philips' SUV factor")
+        elif uptake.activity_scales is not None:
+            factor = self._from_activity(
+                uptake.activity_scales, "counts with Philips' Bq/ml factor"
+            )
+        elif not uptake.units:
+            raise SuvError("the file does not state its units; export it from the scanner in Bq/ml")
+        else:
+            what = "counts" if uptake.units == "CNTS" else f"in units of {uptake.units[:16]!r}"
+            raise SuvError(f"its values are {what} with no calibration; export it in Bq/ml")
+        if not (np.isfinite(factor).all() and 1e-20 < factor.min() <= factor.max() < 1e20):
+            raise SuvError("its inputs give no usable factor; check them")
+        doubts = (self.facts[name].doubt for name in self.used if name in self.facts)
+        self.notes += [Note(doubt, warning=True) for doubt in doubts if doubt]
+        return factor
+
+    def _from_activity(self, scales: Floats, source: str) -> Floats:
+        self.route = f"SUV by {FORMULAS[self.formula][0]}, from {source}."
+        if self.uptake.attenuation_corrected is False:
+            raise SuvError("it is not corrected for attenuation; open the corrected series")
+        self._values(self.facts, (*FORMULAS[self.formula][1], *self._dosing()))
+        self.notes += self.uptake.file_notes
+        return scales * self._size(self.formula, self.facts) / self._dose(self.facts, say=True)
+
+    def _from_suv(self, stored: str, scales: Floats, source: str) -> Floats:
+        """Only what differs from the scanner's own calculation is undone and done again."""
+        if stored not in FORMULAS:
+            raise SuvError(f"its SUV type {stored[:16]!r} is unknown; export it in Bq/ml")
+        self.route = f"SUV by {FORMULAS[self.formula][0]}, from {source}."
+        if self.uptake.units == "GML" and not self.uptake.stored_type:
+            self.notes.append(Note("The file gives no SUV type, which means body weight."))
+        if self.uptake.attenuation_corrected is False:
+            self.notes.append(Note("This SUV is not corrected for attenuation.", warning=True))
+        # Where the file is silent, the scanner is taken to have used what the user gives.
+        scanner = {**self.facts, **self.uptake.facts}
+        factor, needs = scales, FORMULAS[stored][1]
+        if stored != self.formula or self.entered & set(needs):
+            factor = factor * self._size(self.formula, self.facts) / self._size(stored, scanner)
+        if self.entered & set(_DOSING):
+            factor = factor * self._dose(scanner) / self._dose(self.facts, say=True)
+        if unknown := [n for n in self.used if n in self.entered and n not in self.uptake.facts]:
+            text = (
+                f"The file has no {_listed(unknown)}, so the scanner is taken to have used yours."
+            )
+            if set(unknown) & {*needs, *_DOSING}:
+                self.notes.append(Note(text, warning=True))
+        return factor
+
+    def _values(self, facts: Mapping[str, Fact], names: tuple[str, ...]) -> dict[str, Any]:
+        self.used |= dict.fromkeys(names)
+        if missing := [name for name in names if name not in facts]:
+            them = "it" if len(missing) == 1 else "them"
+            raise SuvError(f"the file gives no {_listed(missing)}; enter {them}")
+        for name in set(names) & set(AMOUNTS):
+            amount, value = AMOUNTS[name], facts[name].value
+            if not amount.low <= value <= amount.high:
+                raise SuvError(
+                    f"the file's {_listed([name])} is not plausible; enter the right one"
+                )
+        return {name: facts[name].value for name in names}
+
+    def _size(self, formula: str, facts: Mapping[str, Fact]) -> float:
+        values = self._values(facts, FORMULAS[formula][1])
+        size = body_size(formula, **values)
+        if size <= 0:
+            raise SuvError(f"this weight and height give no {FORMULAS[formula][0]}; check them")
+        james = formula in ("LBM", "LBMJAMES128")
+        if james and values["weight_kg"] / values["height_m"] ** 2 > JAMES_PEAK[values["sex"]]:
+            text = "James's formula underestimates lean mass at this body mass index."
+            self.notes.append(Note(text, warning=True))
+        return size
+
+    def _dosing(self) -> tuple[str, ...]:
+        if not self.uptake.decay:
+            raise SuvError("the file does not say whether decay was corrected; export it again")
+        if self.uptake.decay != "ADMIN":
+            return _DOSING
+        moved = "injection_time" in self.entered and "injection_time" in self.uptake.facts
+        return _DOSING[:3] if moved else _DOSING[:1]
+
+    def _dose(self, facts: Mapping[str, Fact], *, say: bool = False) -> Floats:
+        """In Bq, at the moment that the voxels refer to."""
+        uptake = self.uptake
+        values = self._values(facts, self._dosing())
+        dose = np.full((1, 1), 1e6 * values["dose_mbq"])
+        if "injection_time" not in values:
+            if say:
+                self.notes.append(Note("Decay was corrected to the injection by the scanner."))
+            return dose
+        # Voxels corrected to the injection refer to the time that the scanner was given.
+        admin = uptake.decay == "ADMIN"
+        reference = uptake.facts["injection_time"] if admin else facts["scan_time"]
+        waited = (reference.value - values["injection_time"]).total_seconds()
+        if waited < -EARLY_START and not admin:
+            raise SuvError("the injection is later than the scan; correct the times")
+        if abs(waited) > MAX_HALF_LIVES * values["half_life_s"]:
+            raise SuvError(
+                f"the injection and the scan are more than {MAX_HALF_LIVES} half-lives apart;"
+                " correct the times"
+            )
+        if say:
+            each = ", and on to each slice's own time" if uptake.delays is not None else ""
+            self.notes.append(
+                Note(
+                    f"The dose was decayed for {waited / 60:.1f} min, from the injection"
+                    f" ({facts['injection_time'].origin}) to the reference time"
+                    f" ({reference.origin}){each}."
+                )
+            )
+            if waited <= 0 and not admin:
+                text = (
+                    "The scan starts no later than the injection; check the times if it is static."
+                )
+                self.notes.append(Note(text, warning=True))
+        elapsed = waited + (0 if uptake.delays is None else uptake.delays)
+        return np.asarray(dose * np.exp2(-np.minimum(elapsed / values["half_life_s"], 200)))
+
+
+def _listed(names: list[str]) -> str:
+    *rest, last = (LABELS[name].lower() for name in names)
+    return f"{', '.join(rest)} or {last}" if rest else last
