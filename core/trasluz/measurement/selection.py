@@ -156,7 +156,7 @@ def cropped_mask(inside: Bools, grid: Geometry, name: str) -> Image | None:
 
 def bounds(inside: Bools) -> Box | None:
     """The smallest box round the true voxels."""
-    plane = inside.any(axis=2)
+    plane = np.asarray(inside.any(axis=2))
     if not plane.any():
         return None
     used = plane.any(axis=1), plane.any(axis=0), inside.any(axis=(0, 1))

@@ -26,6 +26,8 @@ NUDGE, LEAST_MEAN_LOSS, LEAST_LOSS = 1 / 15, 0.1, 0.015
 MOST_DRIFT = 0.045
 #: Another pose may have this share of the best one's merit.
 MOST_RIVALRY = 0.92
+#: The mirror image may have this many times the merit.
+MOST_MIRRORED = 1.02
 MOST_DEGREES = 45
 MOST_STRETCH = 1.25
 
@@ -45,18 +47,20 @@ def judge(
     before, after = similarities[:2].tolist()
     losses = 1 - similarities[2:] / max(after, 1e-9)
     stretch = max(scales(matrix)[0], 1 / scales(matrix)[2])
+    thinned = probe.part(np.arange(len(probe.points)) % 3 == 0)
+    unlike = after < LEAST_SIMILARITY or _edge_agreement(small, large, pose) < LEAST_EDGE_AGREEMENT
+    loose = losses.mean() < LEAST_MEAN_LOSS or losses.min() < LEAST_LOSS
     checks = {
         f"Only {overlaps[1]:.0%} of the smaller image overlaps the other.": (
             overlaps[1] < LEAST_OVERLAP
         ),
-        "The images have little in common where they overlap; they may show different anatomy.": (
-            after < LEAST_SIMILARITY or _edge_agreement(small, large, pose) < LEAST_EDGE_AGREEMENT
-        ),
-        "The images fit about as well when shifted, so the position is poorly determined.": (
-            losses.mean() < LEAST_MEAN_LOSS or losses.min() < LEAST_LOSS
-        ),
+        "The images have little in common where they overlap; the anatomy may differ.": unlike,
+        "The images fit about as well when shifted, so the position is poorly determined.": loose,
         "Different parts of the images call for different alignments.": (
-            _drift(probe, small, pose, spacing) > MOST_DRIFT * small.size
+            _drift(thinned, small, pose, spacing) > MOST_DRIFT * small.size
+        ),
+        "A mirror image would fit better; check left and right in both images.": (
+            not (unlike or loose) and _mirror_fits(thinned, small, pose, spacing)
         ),
         "A quite different position fits almost as well.": rivalry > MOST_RIVALRY,
         f"The image is turned by {turn_degrees(matrix):.0f}°, which is unusually far.": (
@@ -90,10 +94,17 @@ def _edge_agreement(small: Volume, large: Volume, pose: Floats) -> float:
 
 def _drift(probe: Probe, small: Volume, pose: Floats, spacing: float) -> float:
     """How far each half of the body moves when it alone is shifted to its best, on average."""
-    thinned = probe.part(np.arange(len(probe.points)) % 3 == 0)
-    sides = (thinned.points > small.body().mean(axis=0)).T[: small.dimensions]
-    halves = [thinned.part(side) for side in (*sides, *~sides) if side.sum() > 1]
+    sides = (probe.points > small.body().mean(axis=0)).T[: small.dimensions]
+    halves = [probe.part(side) for side in (*sides, *~sides) if side.sum() > 1]
     moves = freedoms(small.dimensions, turning=False)
     ends = (climb(half, pose, moves, spacing, spacing / 4)[1] for half in halves)
     drifts = [mean_distance(end, pose, half.points) for end, half in zip(ends, halves, strict=True)]
     return float(np.mean(drifts))
+
+
+def _mirror_fits(probe: Probe, small: Volume, pose: Floats, spacing: float) -> bool:
+    """A body is so nearly symmetric that its mirror image passes every other check."""
+    mirrored = pose @ about(np.diag([-1, 1, 1]), small.body().mean(axis=0))
+    moves = freedoms(small.dimensions, turning=True)
+    merit, _ = climb(probe, mirrored, moves, 2 * spacing, spacing / 4)
+    return merit > MOST_MIRRORED * climb(probe, pose, moves, spacing / 2, spacing / 4)[0]

@@ -43,7 +43,7 @@ def to_numbers(matrix: ArrayLike, centre: ArrayLike) -> Six:
         # A quarter turn about y makes the other two axes one.
         about_x, about_z = math.atan2(-turn[1, 2], turn[1, 1]), 0.0
     rx, ry, rz = (np.degrees([about_x, math.atan2(-turn[2, 0], level), about_z]) + 0.0).tolist()
-    x, y, z = (apply_affine(matrix, centre) - centre).tolist()
+    x, y, z = np.subtract(apply_affine(matrix, centre), centre).tolist()
     return x, y, z, rx, ry, rz
 
 

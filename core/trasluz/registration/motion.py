@@ -118,10 +118,10 @@ def _track(series: Image, reference: int, progress: Progress) -> tuple[Floats, l
             _, pose = climb(
                 probe, starts[np.argmax(probe.merit(starts))], moves, spacing, spacing / 4
             )
-            matrix = refine(fixed, moving, np.linalg.inv(pose), "rigid", stage)
+            matrix = refine(fixed, moving, np.asarray(np.linalg.inv(pose)), "rigid", stage)
         except ParameterError:
             continue  # A blank frame, such as a dynamic PET's first.
-        similarities[at] = probe.compare(np.linalg.inv(matrix))[0][0]
+        similarities[at] = probe.compare(np.asarray(np.linalg.inv(matrix)))[0][0]
         if similarities[at] >= LEAST_SIMILARITY:
             matrices[at] = matrix
     usual = np.median(similarities[order])

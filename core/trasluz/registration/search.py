@@ -6,7 +6,7 @@ import numpy as np
 
 from trasluz.geometry import Floats, apply_affine
 from trasluz.progress import Progress
-from trasluz.registration.matrices import from_numbers, mean_distance
+from trasluz.registration.matrices import from_numbers, mean_distance, turn_degrees
 from trasluz.registration.score import Probe
 from trasluz.registration.volumes import Volume, shrunk, smoothed
 
@@ -16,9 +16,11 @@ ACROSS = {2: 40, 3: 22}
 MOST_PLACES = 30_000
 FOLLOWED = 6
 #: Turns, in degrees about each axis, that are tried from the best place.
-TURNS = (-35, 35)
+TURNS = {2: (-90, -35, 35, 90, 180), 3: (-35, 35, 180)}
 #: Another pose must be this many times better to be taken over the one near the headers' own.
 HEADER_FAVOUR = 1.08
+#: Headers seldom have the directions wrong, so a pose turned this far keeps this share of merit.
+FAR_TURN, FAR_TURN_SHARE = 60, 0.92
 
 
 def find_start(
@@ -30,7 +32,7 @@ def find_start(
     one, other = (shrunk(volume, spacing, progress) for volume in (small, large))
     (merit, pose), *rivals = _find_poses(one, other, turning, progress)
     rivalry = rivals[0][0] / merit if rivals and merit else 0.0
-    return pose if small is moving else np.linalg.inv(pose), rivalry
+    return pose if small is moving else np.asarray(np.linalg.inv(pose)), rivalry
 
 
 def _find_poses(
@@ -45,7 +47,7 @@ def _find_poses(
     turns = [
         from_numbers(angle * move, centre) @ places[0]
         for move in moves[small.dimensions :]
-        for angle in TURNS
+        for angle in TURNS[small.dimensions]
     ]
     header, *others = (
         climb(probe, start, moves, spacing, spacing / 4)
@@ -56,6 +58,10 @@ def _find_poses(
     found = [
         climb(probe, pose, moves, spacing / 2, spacing / 8)
         for _, pose in progress.part(0.7, 1).each(starts)
+    ]
+    found = [
+        (merit * (FAR_TURN_SHARE if turn_degrees(pose) > FAR_TURN else 1), pose)
+        for merit, pose in found
     ]
     if mean_distance(found[0][1], np.eye(4), probe.points) < small.size / 5:
         found[0] = (found[0][0] * HEADER_FAVOUR, found[0][1])
@@ -106,7 +112,7 @@ def _places(probe: Probe, step: float) -> list[Floats]:
     poses = np.tile(np.eye(4), (len(lattice), 1, 1))
     poses[:, :3, 3] = other.grid.to_world(lattice) - probe.points.mean(axis=0)
     merits = probe.merit(poses)
-    best = []
+    best: list[Floats] = []
     while len(best) < FOLLOWED and merits.max() >= 0:
         best.append(poses[np.argmax(merits)])
         merits[np.linalg.norm(poses[:, :3, 3] - best[-1][:3, 3], axis=1) < 1.8 * step] = -1

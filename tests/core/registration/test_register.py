@@ -123,6 +123,16 @@ def test_impossible_pairs_are_refused(fixed):
         register(fixed, fixed, model="elastic")
 
 
+def test_a_mirrored_and_an_upturned_image_are_doubted(fixed, moving):
+    result = register(fixed, moving.moved(np.diag([-1, 1, 1, 1])))
+    assert np.linalg.det(result.matrix) == pytest.approx(1)
+    assert "left and right" in " ".join(result.doubts)
+    prone = np.diag([-1, -1, 1, 1])
+    result = register(fixed, fixed.moved(prone))
+    assert mean_distance(result.matrix, prone, INSIDE) < 0.5
+    assert "180°" in result.doubts[0]
+
+
 def test_noise_and_another_patient_are_doubted(fixed):
     noise = Image(np.random.default_rng(0).random((30,) * 3), Geometry((30,) * 3, fixed.affine))
     one, other = (Study(patient_id=number) for number in "12")
@@ -158,6 +168,13 @@ def test_the_brain_templates_come_back(data, name, limit):
 def test_only_wrong_pairs_are_doubted(data, fixed, moving, right):
     result = register(*(trasluz.load(data / "volumes" / path) for path in (fixed, moving)))
     assert (not result.doubts) == right
+
+
+def test_a_mirrored_brain_is_noticed(data):
+    folder = data / "volumes/brain-mr-pair"
+    fixed, moving = (trasluz.load(folder / f"chris_{name}.nii.gz") for name in ("t1", "PD"))
+    (doubt,) = register(fixed, moving.moved(np.diag([-1, 1, 1, 1]))).doubts
+    assert "left and right" in doubt
 
 
 def test_the_public_names_are_light_and_do_not_clash():

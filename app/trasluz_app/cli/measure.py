@@ -1,0 +1,225 @@
+"""`trasluz measure`: sizes and statistics of regions, on every image given."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from trasluz.errors import NoOverlapError, ParameterError, WriteError
+from trasluz.geometry import Orientation
+from trasluz.image import Image
+from trasluz.io import load
+from trasluz.measurement import (
+    Angle,
+    Ellipse,
+    Freehand,
+    Measurement,
+    Profile,
+    Region,
+    Ruler,
+    Sphere,
+    Threshold,
+    figures,
+    measure,
+    profile_rows,
+    rows,
+    summary,
+)
+from trasluz.metadata import Note
+from trasluz.outputs import check_output
+from trasluz.pairing import pair_warnings
+from trasluz.progress import Progress
+from trasluz.tables import write_csv
+from trasluz_app.cli.common import (
+    add_json,
+    add_output,
+    print_json,
+    print_notes,
+    printable,
+    terminal_progress,
+)
+from trasluz_app.cli.reading import add_reading, load_input
+
+#: Results by the name of their region.
+Results = dict[str, Measurement]
+
+#: For each flag: what it makes from its points, their names, and its help.
+_DRAWN: dict[str, tuple[Callable[..., Region], str, str]] = {
+    "ruler": (Ruler, "12", "the distance between two points"),
+    "angle": (Angle, "1V2", "the angle at the middle point"),
+    "profile": (Profile, "12", "the values along a line"),
+    "ellipse": (Ellipse, "CAB", "a centre and two half-axis vectors"),
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("images", type=Path, nargs="+", metavar="IMAGE")
+    group = parser.add_argument_group("regions, in RAS+ mm; each may be given several times")
+
+    def add(name: str, help: str, count: int | str, metavar: str | tuple[str, ...]) -> None:
+        group.add_argument(
+            f"--{name}",
+            type=float,
+            action="append",
+            default=[],
+            nargs=count,
+            metavar=metavar,
+            help=help,
+        )
+
+    group.add_argument(
+        "--mask", type=Path, action="append", default=[], help="an image that is 0 outside it"
+    )
+    add("sphere", "a centre and a radius", 4, ("X", "Y", "Z", "R"))
+    for name, (_, points, text) in _DRAWN.items():
+        add(name, text, 3 * len(points), tuple(axis + end for end in points for axis in "XYZ"))
+    add("polygon", "three or more corners in one plane", "+", "X Y Z")
+    group = parser.add_argument_group("settings")
+    level = group.add_mutually_exclusive_group()
+    level.add_argument(
+        "--threshold", type=float, metavar="VALUE", help="keep the hottest part of each sphere"
+    )
+    level.add_argument(
+        "--threshold-percent", type=float, metavar="P", help="the same, in percent of its maximum"
+    )
+    group.add_argument(
+        "--threshold-on", type=int, metavar="N", help="on the Nth image (default: the first PET)"
+    )
+    group.add_argument("--label", type=int, metavar="N", help="use only this value of the mask")
+    group.add_argument("--frame", type=int, metavar="N", help="of a series (default: 1)")
+    add_output(parser, f"write a table too: {', '.join(_WRITERS)}", required=False)
+    parser.add_argument("--curve", type=Path, metavar="FILE.csv", help="write profiles' values")
+    add_json(parser)
+    add_reading(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    drawn = list(_drawn_regions(args))
+    if not (drawn or args.mask):
+        raise ParameterError("Say what to measure, with --mask, --sphere or another region.")
+    _check_outputs(args, [*args.images, *args.mask])
+    with terminal_progress() as progress:
+        images = _open_images(args, progress)
+        masks = [_open_mask(args, path, images[0]) for path in args.mask]
+        regions: list[Region | Image] = [*masks, *drawn]
+        found = [_measured(region, images) for region in progress.each(regions, "Measuring")]
+    results = {f"{result.kind} {at}": result for at, result in enumerate(found, 1)}
+    print_notes(note for image in (*images, *masks) for note in image.notes)
+    _report(args, results, [file for image in (*images, *masks) for file in image.files])
+
+
+def _report(args: argparse.Namespace, results: Results, inputs: list[Path]) -> None:
+    """Write and print results, wherever their regions came from."""
+    if args.output:
+        _WRITERS[args.output.suffix.lower()](results, args.output, args.force, inputs)
+    if args.curve:
+        points = [{"name": name} | row for name in results for row in profile_rows(results[name])]
+        write_csv(points, args.curve, force=args.force, inputs=inputs)
+    for name, result in results.items():
+        prefix = f"{name}: " if len(results) > 1 else ""
+        print_notes(replace(note, text=prefix + note.text) for note in result.all_notes)
+    if args.json:
+        reports = [{"name": name} | figures(result) for name, result in results.items()]
+        print_json(reports[0] if len(reports) == 1 else {"regions": reports})
+        return
+    for result in results.values():
+        print("\n  ".join(printable(line) for line in summary(result)))
+
+
+def _write_table(results: Results, path: Path, force: bool, inputs: list[Path]) -> None:
+    table = [row for name, result in results.items() for row in rows(result, name)]
+    write_csv(table, path, force=force, inputs=inputs)
+
+
+_WRITERS = {".csv": _write_table}
+
+
+def _check_outputs(args: argparse.Namespace, inputs: list[Path]) -> None:
+    if args.curve and not args.profile:
+        raise ParameterError("--curve writes the values along a line; give one with --profile.")
+    if args.curve and args.output and args.curve.resolve() == args.output.resolve():
+        raise WriteError(f"{args.curve} cannot hold both tables; choose two names.")
+    for path, endings in ((args.output, list(_WRITERS)), (args.curve, [".csv"])):
+        if path and path.suffix.lower() not in endings:
+            raise WriteError(f"{path} must end with {' or '.join(endings)}.")
+        if path:
+            check_output(path, force=args.force, inputs=inputs)
+
+
+def _drawn_regions(args: argparse.Namespace) -> Iterator[Region]:
+    percent = args.threshold_percent is not None
+    level = args.threshold_percent if percent else args.threshold
+    if level is not None and not args.sphere:
+        raise ParameterError("A threshold is sought inside a sphere; add --sphere X Y Z R.")
+    if level is None and args.threshold_on is not None:
+        raise ParameterError("--threshold-on needs --threshold or --threshold-percent.")
+    if args.label is not None and not args.mask:
+        raise ParameterError("--label picks a value of a mask; add --mask.")
+    source = None if args.threshold_on is None else args.threshold_on - 1
+    for x, y, z, radius in args.sphere:
+        centre = x, y, z
+        yield (
+            Sphere(centre, radius)
+            if level is None
+            else Threshold(centre, radius, level, percent, source)
+        )
+    for name, (make, _, _) in _DRAWN.items():
+        yield from (make(*np.reshape(numbers, (-1, 3))) for numbers in getattr(args, name))
+    for numbers in args.polygon:
+        if len(numbers) % 3:
+            raise ParameterError("--polygon takes X Y Z for each corner.")
+        yield Freehand(tuple(zip(numbers[::3], numbers[1::3], numbers[2::3], strict=True)))
+
+
+def _open_images(args: argparse.Namespace, progress: Progress) -> list[Image]:
+    several = len(args.images) > 1
+    if several and "modality" in args:
+        raise ParameterError("--modality would apply to every image; measure them one at a time.")
+    # Among several images, SUV and its corrections are meant for the PET alone.
+    shared = {"series", "flip_lr", "spacing", "shape", "dtype", "offset"}
+    plain = argparse.Namespace(**{key: value for key, value in vars(args).items() if key in shared})
+    first = plain if several and "suv" in args else args
+    images = [load_input(first, path, progress=progress) for path in args.images]
+    if first is plain:
+        pets = [at for at, image in enumerate(images) if image.modality == "PT"]
+        if not pets:
+            raise ParameterError("--suv needs a PET, and none of the images is one.")
+        for at in pets:
+            images[at] = load_input(args, args.images[at], progress=progress)
+    if args.frame is None:
+        return images
+    any_series = any(image.frames > 1 for image in images)
+    return [
+        image if any_series and image.frames == 1 else image.frame(args.frame - 1)
+        for image in images
+    ]
+
+
+def _open_mask(args: argparse.Namespace, path: Path, image: Image) -> Image:
+    mask = load(path)
+    if "flip_lr" in args and mask.geometry.orientation is Orientation.SIDES_UNVERIFIED:
+        mask = load(path, flip_lr=True)
+    if args.label is not None:
+        if not (mask.data == args.label).any():
+            raise ParameterError(f"{path} has no voxel of value {args.label}; check --label.")
+        mask = replace(mask, data=mask.data == args.label)
+    if mask.geometry.orientation is not Orientation.UNKNOWN:
+        return mask
+    if mask.geometry.shape != image.geometry.shape:
+        raise ParameterError(f"{path} has no position, so it must be the size of {image.label}.")
+    text = f"The mask has no position of its own, and is laid on {image.label} voxel for voxel."
+    return replace(mask, geometry=image.geometry, notes=(Note(text),))
+
+
+def _measured(region: Region | Image, images: list[Image]) -> Measurement:
+    result = measure(region, images)
+    met = any(reading.voxels + reading.left_out for reading in result.readings)
+    if result.readings and not met and not isinstance(region, Threshold):
+        raise NoOverlapError(
+            f"The {result.kind} is outside every image; check its position, which is in RAS+ mm."
+        )
+    others = [*images[1:], region] if isinstance(region, Image) else images[1:]
+    warnings = (note for other in others for note in pair_warnings(images[0], other))
+    return replace(result, notes=(*result.notes, *warnings))

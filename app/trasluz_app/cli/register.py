@@ -1,0 +1,159 @@
+"""`trasluz register`: align one image with another."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trasluz.errors import ParameterError
+from trasluz.geometry import Geometry
+from trasluz.image import Image
+from trasluz.io import check_target, save
+from trasluz.measurement.selection import has_value
+from trasluz.pairing import no_overlap
+from trasluz.progress import Progress
+from trasluz.registration import (
+    aligned,
+    check_transform_output,
+    fit_landmarks,
+    load_transform,
+    plane_normal,
+    register,
+    save_transform,
+    to_numbers,
+)
+from trasluz.resample import covered_runs, resample
+from trasluz_app.cli.common import (
+    add_json,
+    add_output,
+    add_parameters,
+    given_parameters,
+    print_json,
+    print_notes,
+    terminal_progress,
+)
+from trasluz_app.cli.reading import add_reading, load_input
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fixed", type=Path, metavar="FIXED", help="the image that stays")
+    parser.add_argument("moving", type=Path, metavar="MOVING", help="the image that is moved")
+    add_output(parser, "MOVING, aligned and resliced on the grid of FIXED", required=False)
+    parser.add_argument(
+        "--transform", type=Path, metavar="FILE.tfm", help="save the ITK transform, fixed to moving"
+    )
+    add_parameters(parser, register)
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--apply", type=Path, metavar="FILE", help="use this ITK transform")
+    instead.add_argument(
+        "--landmark",
+        type=float,
+        nargs=6,
+        action="append",
+        metavar=("FX", "FY", "FZ", "MX", "MY", "MZ"),
+        help="a point of FIXED and the same point of MOVING, in RAS+ mm; give three or more",
+    )
+    how = parser.add_mutually_exclusive_group()
+    how.add_argument("--nearest", action="store_true", help="do not interpolate (for masks)")
+    how.add_argument(
+        "--keep-grid", action="store_true", help="write the original voxels in their new position"
+    )
+    add_json(parser)
+    add_reading(parser, "fixed")
+    add_reading(parser, "moving")
+
+
+def run(args: argparse.Namespace) -> None:
+    if not (args.output or args.transform):
+        raise ParameterError("Say what to write: the image with -o, or the --transform, or both.")
+    if given_parameters(args, register) and (args.apply or args.landmark):
+        raise ParameterError("--model has no effect with --apply or --landmark; leave it out.")
+    inputs = [args.fixed, args.moving, *([args.apply] if args.apply else [])]
+    if args.output:
+        check_target(args.output, force=args.force, inputs=inputs)
+    if args.transform:
+        check_transform_output(args.transform, force=args.force, inputs=inputs)
+    with terminal_progress() as progress:
+        fixed = load_input(args, args.fixed, "fixed", progress.part(0, 0.1))
+        moving = load_input(args, args.moving, "moving", progress.part(0.1, 0.2))
+        report = _find(args, fixed, moving, progress.part(0.2, 0.8))
+        result = aligned(fixed, moving, report["matrix"], report["doubts"])
+        written: tuple[Any, ...] = ()
+        if args.output:
+            if not args.keep_grid:
+                result = _resliced(result, fixed, args.nearest, progress.part(0.8, 0.9))
+            written = save(result, args.output, force=args.force, progress=progress.part(0.9, 1))
+        if args.transform:
+            save_transform(report["matrix"], args.transform, force=args.force, inputs=result.files)
+    print_notes((*fixed.notes, *moving.notes, *result.notes, *written))
+    numbers = to_numbers(report["matrix"], moving.geometry.centre)
+    unit = fixed.geometry.length_unit
+    report |= {"shift": numbers[:3], "rotation": numbers[3:], "length_unit": unit}
+    if args.json:
+        print_json(report)
+    else:
+        _print_report(report)
+
+
+def _find(
+    args: argparse.Namespace, fixed: Image, moving: Image, progress: Progress
+) -> dict[str, Any]:
+    if args.apply:
+        return {"matrix": load_transform(args.apply), "doubts": ()}
+    if args.landmark:
+        pairs = np.array(args.landmark)
+        flat = fixed.geometry.is_flat and moving.geometry.is_flat
+        normal = plane_normal(fixed.geometry) if flat else None
+        return dict(vars(fit_landmarks(pairs[:, :3], pairs[:, 3:], normal=normal)))
+    return dict(
+        vars(register(fixed, moving, progress=progress, **given_parameters(args, register)))
+    )
+
+
+def _resliced(moved: Image, fixed: Image, nearest: bool, progress: Progress) -> Image:
+    covered = _share_inside(fixed.geometry, moved.geometry)
+    if not covered:
+        raise no_overlap(fixed, moved)
+    # Other programs stumble over NaN, and 0 HU is water: fill with what stands for nothing.
+    usable = has_value(moved.data, moved)
+    empty = float(np.min(moved.data, where=usable, initial=0))
+    if moved.hints.padding is not None:
+        moved = replace(moved, data=np.where(usable, moved.data, moved.data.dtype.type(empty)))
+    result = resample(moved, fixed.geometry, nearest=nearest, outside=empty, progress=progress)
+    if nearest and moved.data.dtype.itemsize < 4:
+        result = replace(result, data=result.data.astype(moved.data.dtype))
+    if covered < 0.995:
+        result = result.noted(
+            f"{moved.label} covers {covered:.0%} of the grid; the rest is {empty:g}."
+        )
+    kept = _share_inside(moved.geometry, fixed.geometry)
+    if kept < 0.9:
+        result = result.noted(
+            f"{1 - kept:.0%} of {moved.label} is outside {fixed.label} and is cut off; "
+            "--keep-grid keeps it."
+        )
+    return result
+
+
+def _share_inside(grid: Geometry, other: Geometry) -> float:
+    runs = covered_runs(other.inverse @ grid.affine, other.shape, grid.shape)
+    return float(np.diff(runs).sum() / np.prod(grid.shape))
+
+
+def _print_report(report: dict[str, Any]) -> None:
+    def listed(key: str) -> str:
+        return ", ".join(f"{round(number, 2) + 0.0:.2f}" for number in report[key])
+
+    unit = report["length_unit"]
+    print(f"Shift along x, y, z: {listed('shift')} {unit}")
+    print(f"Rotation about x, y, z: {listed('rotation')} degrees")
+    if "similarity_after" in report:
+        print(
+            "Similarity: {similarity_before:.3f} before, {similarity_after:.3f} after".format(
+                **report
+            )
+        )
+    if "rms" in report:
+        print(f"Residuals: {listed('residuals')} {unit}; RMS {report['rms']:.2f} {unit}")
