@@ -97,15 +97,27 @@ def _image_lines(report: dict[str, Any]) -> Iterator[str]:
 
 
 def _suv_lines(suv: dict[str, Any]) -> Iterator[str]:
-    yield from ("", "SUV can be computed." if suv["available"] else f"No SUV: {suv['reason']}")
-    yield from (f"  {text}" for text in suv["assumptions"])
+    factor = f" = stored value × {suv['factor']:.6g}" if suv["factor"] else ""
+    yield from ("", suv["refusal"] or f"SUV{suv['kind']}{factor}")
+    rows = []
+    for fact in suv["inputs"]:
+        value = fact["value"]
+        text = f"{value:.6g} {fact['unit']}" if isinstance(value, int | float) else value or "-"
+        rows.append(
+            ("", fact["label"], text, fact["origin"] + ("" if fact["used"] else "; not used"))
+        )
+    yield from _table(rows)
+    yield from (f"  {_note_text(note)}" for note in suv["assumptions"])
+
+
+def _note_text(note: dict[str, Any]) -> str:
+    return f"{'Warning' if note['warning'] else 'Note'}: {note['text']}"
 
 
 def _note_lines(report: dict[str, Any]) -> Iterator[str]:
-    if report["notes"]:
-        yield ""
-    for note in report["notes"]:
-        yield f"{'Warning' if note['warning'] else 'Note'}: {note['text']}"
+    shown = report["suv"]["assumptions"] if report.get("suv") else ()
+    if notes := [note for note in report["notes"] if note not in shown]:
+        yield from ("", *map(_note_text, notes))
 
 
 def _size(shape: Sequence[int], frames: int) -> str:

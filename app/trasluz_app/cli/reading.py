@@ -8,9 +8,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from trasluz.errors import ParameterError, ReadError
+from trasluz.errors import ParameterError
 from trasluz.image import Image
-from trasluz.io import NeedsLayout, load
+from trasluz.io import NeedsLayout, SeveralSeries, load
 from trasluz.io.raw import TYPES
 from trasluz.progress import Progress
 
@@ -74,17 +74,15 @@ def load_input(
     kind = options.pop("suv") if corrections else None
     try:
         image = load(path, progress=progress, **options)
-    except NeedsLayout as error:
-        flags = f"{_flag('shape', suffix)} and {_flag('dtype', suffix)}"
-        raise NeedsLayout(error.path, flags) from None
-    except ReadError as error:
-        if not hasattr(error, "catalogue"):
-            raise
+    except SeveralSeries as error:
         error.args = (
             f"{path} holds {len(error.catalogue.entries)} series; list them with 'trasluz info'"
             f" and choose one with {_flag('series', suffix)} N.",
         )
         raise
+    except NeedsLayout as error:
+        flags = f"{_flag('shape', suffix)} and {_flag('dtype', suffix)}"
+        raise NeedsLayout(error.path, flags) from None
     if not corrections:
         return image
     from trasluz.suv import to_suv

@@ -3,25 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import DTypeLike
 
 from trasluz.errors import ReadError
 from trasluz.image import Image
 from trasluz.io import corrections, sniff
+from trasluz.io.catalogue import Entry
+from trasluz.io.dicom.read import read_preview, read_series
+from trasluz.io.dicom.write.folder import restored
 from trasluz.io.files import read_file
 from trasluz.io.locate import checked_path, identify
 from trasluz.io.modality import modality_code, with_assumed_modality, with_sidecar
 from trasluz.io.pictures.stack import read_stack
 from trasluz.io.raw import NeedsLayout, read_raw
+from trasluz.io.scanning import Files, choose, scan
 from trasluz.io.voxels import reading
 from trasluz.metadata import Source
 from trasluz.outputs import PathLike
 from trasluz.progress import Progress
-
-if TYPE_CHECKING:
-    from trasluz.io.catalogue import Entry
 
 
 def load(
@@ -60,8 +61,6 @@ def load(
     if shape is not None or dtype is not None or offset:
         image = _raw(path, shape, dtype, offset, progress)
     elif path.is_dir() or series is not None or identify(path)[1] == sniff.DICOM:
-        from trasluz.io.scanning import choose, scan
-
         catalogue = scan(path, progress=progress.part(0, 0.2))
         entry, notes = choose(catalogue, series, path)
         image = read_entry(entry, progress.part(0.2, 1))
@@ -92,10 +91,8 @@ def load(
     )
 
 
-def read_entry(entry: "Entry", progress: Progress) -> Image:
+def read_entry(entry: Entry, progress: Progress) -> Image:
     """Read one entry of a catalogue, as it is stored."""
-    from trasluz.io.scanning import Files
-
     if not isinstance(entry.handle, Files):
         return _dicom(entry, progress)
     files = entry.handle.files
@@ -105,13 +102,9 @@ def read_entry(entry: "Entry", progress: Progress) -> Image:
         return replace(read_stack(files, progress), name=entry.description)
 
 
-def preview(entry: "Entry") -> Image:
+def preview(entry: Entry) -> Image:
     """The middle slice of an entry, for a thumbnail."""
-    from trasluz.io.scanning import Files
-
     if not isinstance(entry.handle, Files):
-        from trasluz.io.dicom.read import read_preview
-
         return read_preview(entry)
     files = entry.handle.files
     image = _file(*identify(files[len(files) // 2]), Progress()).frame(0)
@@ -122,10 +115,7 @@ def preview(entry: "Entry") -> Image:
     return replace(image, data=image.data[:, :, k : k + 1].copy(), geometry=geometry, source=None)
 
 
-def _dicom(entry: "Entry", progress: Progress) -> Image:
-    from trasluz.io.dicom.read import read_series
-    from trasluz.io.dicom.write.folder import restored
-
+def _dicom(entry: Entry, progress: Progress) -> Image:
     return restored(read_series(entry, progress))
 
 

@@ -42,7 +42,7 @@ def identify(path: Path) -> tuple[Path, str]:
 
         with path.open("rb") as stream:
             head = stream.read(4)
-        if head == b"PK\3\4" or is_dicom(path):
+        if is_dicom(path):
             return path, sniff.DICOM
     if _IMAGE_NAME.fullmatch(path.name) and head.startswith(GZIP_MAGIC):
         raise damaged(path, "it is truncated, or holds no image")

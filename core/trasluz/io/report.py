@@ -66,7 +66,7 @@ def describe_catalogue(catalogue: "Catalogue") -> dict[str, Any]:
                 "description": entry.description,
                 "shape": list(entry.shape),
                 "frames": entry.frames,
-                "files": entry.files,
+                "files": entry.file_count,
                 "localiser": entry.is_localiser,
             }
         )
@@ -76,10 +76,9 @@ def describe_catalogue(catalogue: "Catalogue") -> dict[str, Any]:
 def _suv(image: Image) -> dict[str, Any] | None:
     if image.uptake is None:
         return None
-    from trasluz.suv import SuvError, to_suv
+    from trasluz.suv import report
 
-    try:
-        added = [note.text for note in to_suv(image, "bw").notes if note not in image.notes]
-    except SuvError as error:
-        return {"available": False, "reason": str(error), "assumptions": []}
-    return {"available": True, "reason": "", "assumptions": added}
+    if image.unit != image.uptake.unit:
+        return None
+    found = report(image)
+    return {"available": not found.refusal, **found.as_dict()}

@@ -1,6 +1,5 @@
 """Finding the images in a path, and choosing one."""
 
-import os
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,12 +7,13 @@ from pathlib import Path
 from trasluz.errors import ParameterError, ReadError
 from trasluz.io import sniff
 from trasluz.io.catalogue import Catalogue, Entry, SeveralSeries
+from trasluz.io.dicom.scan import scan_dicom
 from trasluz.io.files import peek
 from trasluz.io.locate import PICTURE_NAME, checked_path, identify
 from trasluz.io.modality import guess_from_name
 from trasluz.io.pictures.stack import by_pattern, natural_key
-from trasluz.io.voxels import check_count, reading
-from trasluz.metadata import Note, Study
+from trasluz.io.voxels import reading
+from trasluz.metadata import Note
 from trasluz.outputs import PathLike
 from trasluz.progress import Progress
 
@@ -30,8 +30,6 @@ class Files:
 
 def scan(path: PathLike, *, progress: Progress | None = None) -> Catalogue:
     """List the series, volumes, stacks of slices and pictures in a path, from headers alone."""
-    from trasluz.io.dicom.scan import scan_dicom
-
     progress = progress or Progress()
     path = checked_path(path)
     if not path.is_dir():
@@ -39,16 +37,15 @@ def scan(path: PathLike, *, progress: Progress | None = None) -> Catalogue:
         if format == sniff.DICOM:
             return scan_dicom(path, progress)
         return Catalogue((replace(_entry(file, format, file.parent, set()), number=1),), ())
+    dicom = scan_dicom(path, progress.part(0, 0.8))
     with reading(path):
-        formats = _formats(path, progress.part(0, 0.1))
-        entries, notes = _other_entries(path, formats, progress.part(0.1, 0.2))
-    if entries and sniff.DICOM not in formats.values():
-        dicom = Catalogue((), ())
-    else:
-        dicom = scan_dicom(path, progress.part(0.2, 1))
-    entries = [*dicom.entries, *entries]
-    numbered = tuple(replace(entry, number=n) for n, entry in enumerate(entries, 1))
-    return replace(dicom, entries=numbered, notes=(*dicom.notes, *notes))
+        others = [file for file in dicom.others if not file.name.startswith(".")]
+        formats = {file: _format(file) for file in progress.part(0.8, 0.9).each(others)}
+        entries, notes = _other_entries(path, formats, progress.part(0.9, 1))
+    # The files that are not DICOM were not all set aside after all.
+    kept = [note for note in dicom.notes if not (entries and "not DICOM" in note.text)]
+    numbered = (replace(entry, number=n) for n, entry in enumerate((*dicom.entries, *entries), 1))
+    return Catalogue(tuple(numbered), (*kept, *notes))
 
 
 def choose(catalogue: Catalogue, series: int | str | None, path: Path) -> tuple[Entry, list[Note]]:
@@ -69,8 +66,8 @@ def choose(catalogue: Catalogue, series: int | str | None, path: Path) -> tuple[
     # Discs carry icons and previews beside their series, and exports a contact sheet.
     pictures = [e for e in entries if isinstance(e.handle, Files) and e.handle.is_picture]
     volumes = [e for e in entries if e not in pictures and not e.is_localiser]
-    stacks = [e for e in pictures if e.files > len(pictures)]
-    several_stacks = sum(e.files > 1 for e in pictures) > 1
+    stacks = [e for e in pictures if e.file_count > len(pictures)]
+    several_stacks = sum(e.file_count > 1 for e in pictures) > 1
     real = volumes or (entries if several_stacks else stacks) or entries
     if len(real) > 1:
         raise SeveralSeries(path, catalogue)
@@ -78,21 +75,11 @@ def choose(catalogue: Catalogue, series: int | str | None, path: Path) -> tuple[
     return real[0], [*catalogue.notes, *[Note(rest)] * (len(entries) > 1)]
 
 
-def _formats(folder: Path, progress: Progress) -> dict[Path, str]:
-    """The format of every file under a folder, but for hidden ones."""
-    files: list[Path] = []
-    for root, folders, names in os.walk(folder):
-        progress.check()
-        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        files += [Path(root, name) for name in names if not name.startswith(".")]
-        check_count(folder, len(files))
-    formats = {}
-    for file in progress.each(files, "Looking for images"):
-        try:
-            formats[file] = sniff.format_of(file) if file.is_file() else ""
-        except OSError:
-            formats[file] = ""
-    return formats
+def _format(file: Path) -> str:
+    try:
+        return sniff.format_of(file)
+    except OSError:
+        return ""
 
 
 def _other_entries(
@@ -111,6 +98,13 @@ def _other_entries(
                 found[file] = _entry(file, format, root, voxel_files)
             except ReadError:
                 notes.append(Note(f"{file.name} is damaged and was set aside.", warning=True))
+    known = {*pictures, *voxel_files, *(file for file in candidates if formats[file])}
+    stems = {(file.parent, sniff.stem_of(file)) for file in found}
+    strays = [f for f in candidates if f not in known and (f.parent, sniff.stem_of(f)) not in stems]
+    if strays and found:
+        notes.append(
+            Note(f"Set aside {len(strays)} file(s) with no image, such as {strays[0].name}.")
+        )
     for name, files in _stacks(pictures, formats, found).items():
         first = next(found[file] for file in files if file in found)
         for file in files:
@@ -122,7 +116,7 @@ def _other_entries(
             path=folder,
             description=name.name.strip("#_-. ") or folder.resolve().name,
             shape=(*first.shape[:2], len(files)),
-            files=len(files),
+            file_count=len(files),
             handle=Files(tuple(files), True),
         )
     return [found[f] for f in sorted(found, key=natural_key) if f not in voxel_files], notes
@@ -145,10 +139,10 @@ def _stacks(
             groups[folder / "#"] = sorted(files, key=natural_key)
     stacks = {}
     for name, files in groups.items():
-        shapes = Counter(
+        sizes = Counter(
             found[f].shape if found[f].frames == 1 else (0, 0, 0) for f in files if f in found
         )
-        for shape, count in shapes.most_common(1):
+        for shape, count in sizes.most_common(1):
             # Numbered JPEGs are more often a camera's photographs than slices.
             sliced = all(formats[file] in (*_LOSSLESS, "") for file in files)
             if sliced and shape[2] == 1 and count > max(len(files) / 2, 1):
@@ -166,10 +160,7 @@ def _entry(file: Path, format: str, root: Path, voxel_files: set[Path]) -> Entry
         path=file,
         modality=guess_from_name(name),
         description=name,
-        study=Study(),
         shape=shape,
         frames=frames,
-        files=1,
-        is_localiser=False,
         handle=Files((file,), format in sniff.PICTURES and shape[2] == 1),
     )

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from trasluz import limits
 from trasluz.errors import ReadError
 from trasluz.geometry import LPS_TO_RAS, Floats
-from trasluz.io.voxels import allocate, check_count, check_size, damaged, read_voxels
+from trasluz.io.voxels import allocate, check_size, damaged, read_voxels
 from trasluz.metadata import Note
 from trasluz.progress import Progress
 
@@ -55,11 +56,11 @@ def data_files(path: Path, value: str, stream: Any) -> list[Path]:
     elif pattern:
         first, last, step = (int(number) for number in pattern.groups()[1:])
         numbers = range(first, last + (1 if step > 0 else -1), step)
-        check_count(path, len(numbers))
+        limits.check_files(len(numbers), path)
         names = [pattern[1] % number for number in numbers]
     else:
         names = [value]
-    check_count(path, len(names))
+    limits.check_files(len(names), path)
     return [_beside(path, name) for name in names]
 
 

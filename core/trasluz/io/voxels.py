@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from trasluz.errors import Cancelled, GeometryError, LimitError, ReadError, TrasluzError
+from trasluz import limits
+from trasluz.errors import Cancelled, GeometryError, ReadError, TrasluzError
 from trasluz.progress import Progress
 
 GZIP_MAGIC = b"\x1f\x8b\x08"
@@ -21,8 +22,6 @@ GZIP_MAGIC = b"\x1f\x8b\x08"
 CHUNK = 4 << 20
 #: No deflate stream unpacks to more than this many times its size.
 DEFLATE_RATIO = 1032
-
-MAX_VOXELS, MAX_BYTES, MAX_FILES = 2**32, 16 << 30, 200_000
 
 
 def damaged(path: Path | str, cause: str) -> ReadError:
@@ -59,17 +58,7 @@ def allocate(path: Path, shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]
 def check_size(path: Path | str, shape: Sequence[int], dtype: DTypeLike) -> None:
     if min(shape, default=0) < 1:
         raise damaged(path, "its header gives a size of zero or less")
-    voxels = math.prod(int(n) for n in shape)
-    if voxels > MAX_VOXELS or voxels * np.dtype(dtype).itemsize > MAX_BYTES:
-        raise LimitError(
-            f"{path} claims {voxels:,} values, past the limit of {MAX_VOXELS:,} values or"
-            f" {MAX_BYTES >> 30} GiB; crop it or export it again."
-        )
-
-
-def check_count(path: Path, files: int) -> None:
-    if files > MAX_FILES:
-        raise LimitError(f"{path} has more than {MAX_FILES:,} files; choose a part of it.")
+    limits.check_voxels(shape, dtype, path)
 
 
 def packing_of(path: Path) -> str:
@@ -110,7 +99,8 @@ def read_voxels(
     short = damaged(path, f"it is truncated: its header promises {wanted:,} bytes of voxels")
     if min(start, skip) < 0 or (packing != "bzip2" and skip + wanted > room):
         raise short
-    check_size(path, [max(skip, 1)], np.uint8)
+    if packing:
+        limits.check_unpacked(skip + wanted, path)
     voxels = allocate(path, shape, stored.newbyteorder("="))
     flat = voxels.reshape(-1, order="F")
     step = CHUNK // stored.itemsize

@@ -35,7 +35,7 @@ def write_png(image: Image, path: Path, force: bool, progress: Progress) -> list
             f" slice(s) and {image.frames} frame(s); save it as .tif or .nii.gz, or draw it with"
             " 'trasluz snapshot'."
         )
-    notes = []
+    notes: list[Note] = []
     if image.geometry.orientation is not Orientation.UNKNOWN:
         image = as_viewed(image)
     image = _in_whole_numbers(image, notes)

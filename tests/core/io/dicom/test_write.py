@@ -14,6 +14,7 @@ from trasluz import Image, load, save
 from trasluz.errors import WriteError
 from trasluz.geometry import Orientation
 from trasluz.metadata import Step, Study
+from trasluz.suv import SuvError
 
 
 def datasets(folder):
@@ -192,14 +193,19 @@ def test_real_files_come_back(tmp_path, data, validate, path):
     assert_same_in_space(found, source, atol=0.5 if source.colour else source.data.max() / 60000)
 
 
-@pytest.mark.parametrize("series", ["0_0", "2_3", "3_4"])
+@pytest.mark.parametrize("series", ["2_1", "2_3", "2_4", "3_0", "3_1", "3_2", "3_4", "4_1"])
 def test_suv_survives_export(tmp_path, data, validate, series):
     expected = json.loads((data / "volumes/expected.json").read_text())["volumes"]
     entry = next(v for v in expected if v["path"] == f"suv-dro/DRO_{series}")
     path = data / "volumes" / entry["path"]
-    for suv, anonymise in [("bw", False), ("bw", True)]:
-        save(load(path, suv=suv), tmp_path / "out", force=True, anonymise=anonymise)
+    for suv, anonymise in [(None, True), ("bw", False)]:
+        notes = save(load(path, suv=suv), tmp_path / "out", force=True, anonymise=anonymise)
         validate(tmp_path / "out")
+        if suv is None and series in ("2_4", "3_4"):
+            assert said(notes, "SUV cannot be computed", warning=True)
+            with pytest.raises(SuvError):
+                load(tmp_path / "out", suv="bw")
+            continue
         found = load(tmp_path / "out", suv="bw")
         for point in entry["suv_bw"]["points"]:
             slack = 0.05 if series == "2_3" else 0.006

@@ -16,7 +16,7 @@ from trasluz.io.dicom.write import kinds
 from trasluz.io.dicom.write.folder import IMPLEMENTATION_UID, check_replaceable
 from trasluz.io.dicom.write.grid import as_slices, has_position
 from trasluz.io.dicom.write.identity import clipped, common_attributes, put
-from trasluz.io.dicom.write.pet import add_pet, add_pet_plane
+from trasluz.io.dicom.write.pet import add_pet, add_pet_plane, with_doubts
 from trasluz.io.dicom.write.values import Scale, choose_scale, decimal
 from trasluz.metadata import Note
 from trasluz.outputs import atomic_folder
@@ -39,7 +39,7 @@ def write_dicom(
     else:
         notes.append(Note("The image has no known place in the patient, so the files give none."))
     scale = choose_scale(image, notes, signed=not run, offset=kind != kinds.PET)
-    dataset = common_attributes(image, anonymise, notes)
+    dataset = common_attributes(with_doubts(image), anonymise, notes)
     kinds.add_kind(dataset, image, kind)
     _add_pixel_format(dataset, image, kind, scale)
     pet = kind == kinds.PET
