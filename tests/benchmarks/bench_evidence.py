@@ -180,8 +180,12 @@ def pictures():
 
 
 def focus():
-    files = ("fusion-multifocus/IFCNN-MAX-CMF-lytro-06.png", "he-tiles/source.png",
-             "slitlamp-diffuse/cataract_diffuse_nei.jpg", "fusion-ct-mri/16010_MRI.png")  # fmt: skip
+    files = (
+        "fusion-multifocus/IFCNN-MAX-CMF-lytro-06.png",
+        "he-tiles/source.png",
+        "slitlamp-diffuse/cataract_diffuse_nei.jpg",
+        "fusion-ct-mri/16010_MRI.png",
+    )
     scenes = []
     for file in files:
         truth = grey(trasluz.load(DATA / "images" / file))[:, :, 0].astype(np.float32)

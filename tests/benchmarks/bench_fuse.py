@@ -63,6 +63,12 @@ def main():
             f" extra memory {peak / a.data.nbytes:.2f}× one input (the result included)"
         )
 
+    adaptive = partial(default, denoise="adaptive")
+    times = race(1, default=default, adaptive=adaptive)
+    print(
+        f"adaptive           {times['adaptive'] / times['default']:.0f}× the default's time, once"
+    )
+
     times = race(5, one=hermite(a, b), ten=hermite(*volumes((512, 512, 400))))
     print(f"Ten times the voxels take {times['ten'] / times['one']:.1f}× the time")
 

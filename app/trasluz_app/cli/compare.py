@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
     rows = [trial.row() for trial in trials]
     if args.output:
         files = [file for image in (a, b, reference) if image for file in image.files]
-        columns = dict.fromkeys(max(rows, key=len))
+        columns = dict.fromkeys(next(trial for trial in trials if not trial.error).row())
         write_csv([columns | row for row in rows], args.output, force=args.force, inputs=files)
     print_notes(notes)
     if args.json:

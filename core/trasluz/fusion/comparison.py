@@ -90,13 +90,13 @@ def compare(
     `on_trial` is called on the working thread as each finishes.
     """
     from trasluz.fusion.pair import PairCache
-    from trasluz.fusion.trio import check_on_grid
+    from trasluz.fusion.trio import on_grid_of
 
     progress, cache, shared = progress or Progress(), cache or PairCache(), dict(settings or {})
     settle(fuse, shared)
     candidates = {name: candidate(name) for name in methods}
     if reference is not None:
-        check_on_grid(reference, a)
+        reference = on_grid_of(a, reference)
     cache.pair(a, b, progress.part(0, 0.05, "Resampling"))
     trials, share = [], 0.95 / max(len(candidates), 1)
     for done, (name, (label, own)) in enumerate(candidates.items()):

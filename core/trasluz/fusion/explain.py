@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from trasluz.fusion.pair import PairCache
-from trasluz.fusion.trio import make_trio, slabs
+from trasluz.fusion.trio import make_trio, on_grid_of, slabs
 from trasluz.image import Image
 from trasluz.metadata import DisplayHints, Step, WindowPreset
 from trasluz.progress import Progress
@@ -69,7 +69,7 @@ def source_map(
     cache: PairCache | None = None,
 ) -> Image:
     """A's share of the result's detail: 1 is all A's, 0 all B's, and ½ both or neither."""
-    progress = progress or Progress()
+    progress, fused = progress or Progress(), on_grid_of(a, fused)
     trio = make_trio(fused, a, b, progress=progress.part(0, 0.1, "Resampling"), cache=cache)
     share = np.empty(trio.a.shape, np.float32)
     for read, own, slab in slabs(share.shape, 7, progress.part(0.1, 1, "Tracing the detail")):
@@ -100,7 +100,7 @@ def lost_features(
     It sees the sources through the fusion's windows and on A's grid, so it cannot report what a
     window clipped or what lies outside A.
     """
-    progress = progress or Progress()
+    progress, fused = progress or Progress(), on_grid_of(a, fused)
     trio = make_trio(fused, a, b, progress=progress.part(0, 0.1, "Resampling"), cache=cache)
     images, inside = [trio.fused, trio.a, trio.b], trio.inside
     lost = np.zeros(inside.shape, np.float32)

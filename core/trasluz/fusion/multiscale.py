@@ -1,5 +1,7 @@
 """Fusion with the transforms other than Hermite's, by the same rules."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from trasluz.fusion.choices import PLANAR
@@ -8,7 +10,7 @@ from trasluz.fusion.settings import Settings
 from trasluz.fusion.transforms import Array, Transform, directional, pyramids, wavelets
 from trasluz.progress import Progress
 
-_TRANSFORMS = {
+_TRANSFORMS: dict[str, Callable[[tuple[int, ...], int], Transform]] = {
     "laplacian": pyramids.Laplacian,
     "ratio": pyramids.Ratio,
     "gradient": pyramids.Gradient,
@@ -22,8 +24,7 @@ _WAVELETS = {"wavelet": wavelets.Decimated, "undecimated": wavelets.Undecimated}
 def make_transform(method: str, shape: tuple[int, ...], levels: int, wavelet: str) -> Transform:
     if method in _WAVELETS:
         return _WAVELETS[method](shape, levels, wavelet)
-    transform: Transform = _TRANSFORMS[method](shape, levels)
-    return transform
+    return _TRANSFORMS[method](shape, levels)
 
 
 def fuse_multiscale(
@@ -40,7 +41,9 @@ def fuse_multiscale(
         shape = [size for size in a.shape if size > 1] or [1]
         stacks = [array.reshape(1, *shape) for array in (a, b, out)]
     count = len(stacks[0])
-    transform = make_transform(method, stacks[0].shape[1:], settings.depth, wavelet)
+    # Levels past this would only transform the mirrored margin, at great cost.
+    depth = min(settings.depth, max(max(stacks[0].shape[1:]).bit_length() - 3, 2))
+    transform = make_transform(method, stacks[0].shape[1:], depth, wavelet)
     for done, (of_a, of_b, into) in enumerate(zip(*stacks, strict=True)):
         stage = progress.part(done / count, (done + 1) / count)
         into[...] = _fuse(of_a, of_b, transform, settings, stage)
@@ -52,7 +55,7 @@ def _fuse(
 ) -> Array:
     of_a = transform.forward(a, progress.part(0, 0.2))
     of_b = transform.forward(b, progress.part(0.2, 0.4))
-    for level in progress.part(0.4, 0.8).each(range(settings.depth)):
+    for level in progress.part(0.4, 0.8).each(range(len(of_a.levels))):
         for group_a, group_b in zip(of_a.levels[level], of_b.levels[level], strict=True):
             _merge(group_a, group_b, settings, level, progress)
     of_a.low = low_band(settings.low, of_a.low, of_b.low, settings.weight)

@@ -46,7 +46,7 @@ def make_trio(
 ) -> Trio:
     """A window that is not given is the one that the fusion records. For another program's
     result, values that fit the 0–255 scale stay as they are, and others get the default window."""
-    check_on_grid(fused, a)
+    fused = on_grid_of(a, fused)
     pair = (cache or PairCache()).pair(a, b, progress or Progress())
     used = fusion_record(fused)
     window_a = window_a or _recorded(used, "window_a") or own_window(pair.a)
@@ -61,15 +61,24 @@ def make_trio(
     )
 
 
-def check_on_grid(image: Image, a: Image) -> None:
-    """Pictures say nothing of their place, so for them the same shape is enough."""
-    first, second = image.geometry, a.geometry
-    placed = first.calibrated and second.calibrated
-    if first.shape != second.shape or (placed and not first.same_grid(second)):
-        raise GeometryError(
-            f"{image.label} is not on the grid of {a.label}; give the sources in the order in "
-            "which they were fused."
-        )
+def on_grid_of(a: Image, image: Image) -> Image:
+    """`image` with its axes as A has them, since a format may have swapped or flipped them.
+    Pictures say nothing of their place, so for them the same shape is enough."""
+    grid = a.geometry
+    if image.geometry.same_grid(grid):
+        return image
+    if grid.calibrated and image.geometry.calibrated:
+        from trasluz.io.arrange import reordered
+
+        turned = reordered(image, (grid.affine[:3, :3] / grid.spacing).T)
+        if turned.geometry.same_grid(grid):
+            return turned
+    elif image.geometry.shape == grid.shape:
+        return image
+    raise GeometryError(
+        f"{image.label} is not on the grid of {a.label}; give the sources in the order in which "
+        "they were fused."
+    )
 
 
 def fusion_record(image: Image) -> Mapping[str, Any]:

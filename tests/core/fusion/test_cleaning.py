@@ -127,8 +127,15 @@ def test_adaptive_gains_3_db_on_a_real_pair(data, rule):
 def test_a_cache_follows_every_setting():
     a, b = (Image.from_array(100 + 9 * gauss((16, 16), seed)) for seed in (0, 1))
     cache, noisy = PairCache(), {"noise": "gaussian"}
-    for settings in ({"denoise": "adaptive"}, {"denoise": "adaptive", "strength": 2}, {},
-                     {"median": True}, noisy, noisy | {"seed": 1}, noisy | {"seed": 1} | AS_THEY_ARE):  # fmt: skip
+    for settings in (
+        {"denoise": "adaptive"},
+        {"denoise": "adaptive", "strength": 2},
+        {},
+        {"median": True},
+        noisy,
+        noisy | {"seed": 1},
+        noisy | {"seed": 1} | AS_THEY_ARE,
+    ):
         cached = trasluz.fuse(a, b, **settings, cache=cache)
         np.testing.assert_array_equal(cached.data, trasluz.fuse(a, b, **settings).data)
 

@@ -76,6 +76,11 @@ def test_undecimated_bands_are_pywavelets_but_for_a_shift():
             np.testing.assert_allclose(np.sort(band, None), np.sort(bands[key], None), atol=1e-9)
 
 
+def test_an_undecimated_transform_too_large_to_hold_is_refused():
+    with pytest.raises(ParameterError, match="fewer levels"):
+        Undecimated((512, 512, 300), 2, "db4")
+
+
 def test_the_contourlet_tells_eight_directions_apart():
     x, y = np.indices((64, 64))
     for direction in range(8):
@@ -99,7 +104,7 @@ def test_every_rule_sharpens_a_multi_focus_pair(method):
     blurred, left = ndimage.gaussian_filter(truth, 2), np.arange(48) < 24
     a, b = np.where(left, truth, blurred), np.where(left, blurred, truth)
     for rule in RULES:
-        error = fuse(a, b, method=method, rule=rule, levels=3) - truth
+        error = fuse(a, b, method=method, rule=rule, levels=3, broad=0) - truth
         assert (error**2).mean() < 0.5 * (((a + b) / 2 - truth) ** 2).mean(), rule
 
 
@@ -232,7 +237,7 @@ def test_the_same_scale_spans_both_sources():
 
 @pytest.mark.parametrize("method", ["hermite", "wavelet", "weighted", "hsv"])
 def test_a_setting_declared_not_to_apply_changes_nothing(method):
-    a, b = noise((12, 13)), noise((12, 13), 1)
+    a, b = noise((32, 33)), noise((32, 33), 1)
     changes = {"rule": "energy", "levels": 1, "broad": 0, "step": 1, "wavelet": "db2", "low": "a",
                "weight": 0.1, "mix": 0.1, "neighbourhood": 5, "strength": 2, "seed": 3}  # fmt: skip
     applying = effective(settle(trasluz.fuse, {"method": method}))

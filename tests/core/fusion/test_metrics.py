@@ -80,8 +80,10 @@ def test_closed_forms_of_ramps(axes):
 def test_piellas_indices_window_by_window():
     a, b = noise((9, 10)), noise((9, 10), 1) / 2
     fused = np.rint(0.7 * a + 0.3 * b)
-    windows = [np.lib.stride_tricks.sliding_window_view(np.pad(x, 3, "edge"), (7, 7)).reshape(-1, 49)
-               for x in (fused, a, b)]  # fmt: skip
+    windows = [
+        np.lib.stride_tricks.sliding_window_view(np.pad(x, 3, "edge"), (7, 7)).reshape(-1, 49)
+        for x in (fused, a, b)
+    ]
 
     def index(x, y):
         top = 4 * np.cov(x, y, bias=True)[0, 1] * x.mean() * y.mean()
@@ -129,3 +131,10 @@ def test_a_result_on_another_grid_is_refused():
 def test_tiny_images_give_numbers_or_nan(shape):
     ours = measure(*(noise(shape, seed) for seed in range(4)))
     assert ours["mse"] == pytest.approx(((noise(shape) - noise(shape, 3)) ** 2).mean())
+
+
+def test_a_result_stored_with_other_axes_measures_the_same():
+    a, b, fused = (Image.from_array(noise((9, 8, 7), seed), np.eye(4)) for seed in range(3))
+    affine = np.array([[0, -1, 0, 8], [1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+    turned = Image.from_array(fused.data[::-1].swapaxes(0, 1), affine)
+    assert trasluz.metrics(turned, a, b, turned) == trasluz.metrics(fused, a, b, fused)

@@ -52,6 +52,15 @@ def _expand(plane: Any, y: int, step: int, coarse: Any, fine: Any) -> None:
             fine[x] = f32(0.25) * (coarse[x] + coarse[u64(x + 2)]) + f32(0.5) * coarse[u64(x + 1)]
 
 
+@inline
+def _expand_planes(volume: Any, z: int, step: int, plane: Any) -> None:
+    """Plane z of U applied along z alone."""
+    i, j, k, outer, middle = _taps(z, step, len(volume))
+    flat, out = volume.reshape(len(volume), -1), plane.reshape(-1)
+    for at in range(len(out)):
+        out[at] = outer * (flat[i, at] + flat[k, at]) + middle * flat[j, at]
+
+
 @kernel
 def remainder(fused: Any, low_a: Any, low_b: Any, m: Any, start: int, stop: int) -> None:
     """Turn the flat fused low band, in place, into the argument of the second U."""
@@ -66,17 +75,13 @@ def synthesise(
     """Fill planes `start` to `stop` of `out`. Where B is NaN, the result is A."""
     low_a, gain_a, low_b, gain_b = scales
     _, ny, nx = a.shape
-    cz, cy, cx = m.shape
+    _, cy, cx = m.shape
     plane_m, plane_rest = np.empty((cy, cx), f32), np.empty((cy, cx), f32)
     coarse = np.empty(cx + 2, f32)
     row_m, row_rest = np.empty(2 * cx, f32), np.empty(2 * cx, f32)
     for z in range(start, stop):
-        i, j, k, outer, middle = _taps(z, step, cz)
-        for y in range(cy):
-            for x in range(cx):
-                plane_m[y, x] = outer * (m[i, y, x] + m[k, y, x]) + middle * m[j, y, x]
-            for x in range(cx):
-                plane_rest[y, x] = outer * (rest[i, y, x] + rest[k, y, x]) + middle * rest[j, y, x]
+        _expand_planes(m, z, step, plane_m)
+        _expand_planes(rest, z, step, plane_rest)
         for y in range(ny):
             _expand(plane_m, y, step, coarse, row_m)
             _expand(plane_rest, y, step, coarse, row_rest)
@@ -101,15 +106,6 @@ def remainder_of_both(
 ) -> None:
     for i in range(u64(start), u64(stop)):
         fused[i] -= weight_a[i] * low_a[i] + weight_b[i] * low_b[i]
-
-
-@inline
-def _expand_planes(volume: Any, z: int, step: int, plane: Any) -> None:
-    """Plane z of U applied along z alone."""
-    i, j, k, outer, middle = _taps(z, step, len(volume))
-    flat, out = volume.reshape(len(volume), -1), plane.reshape(-1)
-    for at in range(len(out)):
-        out[at] = outer * (flat[i, at] + flat[k, at]) + middle * flat[j, at]
 
 
 @kernel

@@ -8,7 +8,7 @@ from trasluz.fusion.choices import SCALE
 from trasluz.fusion.metrics import tallies
 from trasluz.fusion.metrics.tallies import Array
 from trasluz.fusion.pair import windowed
-from trasluz.fusion.trio import check_on_grid, fusion_record, grey, own_window, slabs, squeezed
+from trasluz.fusion.trio import fusion_record, grey, on_grid_of, own_window, slabs, squeezed
 from trasluz.image import Image
 from trasluz.metadata import Window
 from trasluz.progress import Progress
@@ -26,7 +26,7 @@ def reference_arrays(
     Values are compared as they are, except that a reference in A's units, and not on the 0–255
     scale of a result of ours, goes through A's window.
     """
-    check_on_grid(reference, a)
+    fused, reference = on_grid_of(a, fused), on_grid_of(a, reference)
     ideal, span = grey(reference), own_window(reference, overshoot=True)
     if span != (0, SCALE):
         if fusion_record(fused):

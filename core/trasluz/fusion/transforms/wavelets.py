@@ -1,10 +1,13 @@
 """Separable wavelet transforms with any number of axes, one band and axis at a time so that they
 can be cancelled."""
 
+import math
+
 import numpy as np
 import pywt
 from scipy import ndimage
 
+from trasluz.errors import ParameterError
 from trasluz.fusion.transforms import Array, Bands
 from trasluz.progress import Progress
 
@@ -56,12 +59,21 @@ class Undecimated(Decimated):
     side of the patient would show on the other."""
 
     #: The mirrored margin reaches as far as the coarsest level's main lobe, up to this width.
-    MARGIN = 32
+    MARGIN = 16
+    #: Every band is as large as the image. A fusion may hold this many bytes of them.
+    MOST_BYTES = 6 * 2**30
 
     def __init__(self, shape: tuple[int, ...], levels: int, wavelet: str) -> None:
         super().__init__(shape, levels, wavelet)
         margin = min(2 ** (levels + 1), self.MARGIN)
         self.pads = [(margin, margin + -(n + 2 * margin) % 2**levels) for n in shape]
+        voxels = math.prod(n + sum(pad) for n, pad in zip(shape, self.pads, strict=True))
+        needed = 2 * 4 * voxels * ((2 ** len(shape) - 1) * levels + 1)
+        if needed > self.MOST_BYTES:
+            raise ParameterError(
+                f"The undecimated wavelet would need {needed / 2**30:.0f} GB for these images, and "
+                f"its limit is {self.MOST_BYTES // 2**30} GB; use fewer levels or another method."
+            )
 
     def forward(self, array: Array, progress: Progress) -> Bands:
         return super().forward(np.pad(array, self.pads, mode="symmetric"), progress)
