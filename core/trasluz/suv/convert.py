@@ -119,11 +119,12 @@ def report(image: Image, kind: str | None = None, **corrections: Any) -> Report:
         single = float(factor[0, 0]) if factor.size == 1 else None
     except SuvError as error:
         refusal = str(_refusal(image, str(error)))
+    units, decay = uptake.stored_unit or uptake.units or None, _DECAY.get(uptake.decay)
+    dosed = "dose_mbq" in work.used
     inputs = [
-        Input("units", "Stored unit", uptake.stored_unit or uptake.units or None, "", "Units", False, True),
-        Input("decay", "Decay correction", _DECAY.get(uptake.decay), "", "Decay Correction", False,
-              "dose_mbq" in work.used),
-    ]  # fmt: skip
+        Input("units", "Stored unit", units, "", "Units", False, True),
+        Input("decay", "Decay correction", decay, "", "Decay Correction", False, dosed),
+    ]
     for name, label in LABELS.items():
         fact = work.facts.get(name)
         inputs.append(

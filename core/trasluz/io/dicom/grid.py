@@ -62,10 +62,10 @@ def _in_patient(stack: Stack) -> Grid:
     if "MosaicOrderAssumed" in header:
         text = "The mosaic does not say which way its slices run, so they may be in reverse order."
         notes.append(Note(text, warning=True))
-    if header.text("Modality") == "NM" and header.items("DetectorInformationSequence"):
-        if not header.number("SpacingBetweenSlices") and len(points) > 1:
-            text = "The slice spacing is missing; the thickness is used, and the order may be reversed."
-            notes.append(Note(text, warning=True))
+    nuclear = header.text("Modality") == "NM" and "DetectorInformationSequence" in header
+    if nuclear and not header.number("SpacingBetweenSlices") and len(points) > 1:
+        text = "The slice spacing is missing; the thickness is used, and the order may be reversed."
+        notes.append(Note(text, warning=True))
     frames_of_reference = {plane.header.text("FrameOfReferenceUID") for plane in stack.planes}
     if len(frames_of_reference) > 1:
         text = "The slices name different frames of reference, so they may not line up."

@@ -1,6 +1,10 @@
 """Reading a listed series into an image."""
 
+import contextlib
 import itertools
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +13,11 @@ from numpy.typing import NDArray
 from pydicom import Dataset, dcmread
 
 from trasluz import limits
-from trasluz.errors import ReadError
+from trasluz.errors import Cancelled, ReadError
 from trasluz.image import FUNCTIONAL_MODALITIES, Image
 from trasluz.io.catalogue import Entry
 from trasluz.io.dicom.grid import Grid, grid_of
+from trasluz.io.dicom.header import UNDEFINED
 from trasluz.io.dicom.members import Opener
 from trasluz.io.dicom.pet import uptake_of
 from trasluz.io.dicom.pixels import Form, stored_frames
@@ -23,6 +28,9 @@ from trasluz.io.dicom.values import Rescale, hints_of, is_hounsfield
 from trasluz.io.voxels import reading
 from trasluz.metadata import Note, Window
 from trasluz.progress import Progress
+
+#: Threads that decode a compressed series.
+DECODERS = min(os.cpu_count() or 1, 8)
 
 _PALETTE = "PALETTE COLOR"
 
@@ -136,20 +144,22 @@ class _Voxels:
     def _read(self, dtype: np.dtype[Any], progress: Progress) -> NDArray[Any]:
         limits.check_voxels(self._shape, dtype, self._path)
         data = np.empty(self._shape, dtype)
-        done = 0
-        for file in self._files:
-            instance = file[0].instance
+        tickets = itertools.count()
+
+        def read_file(file: list[Plane], token: Progress) -> None:
             wanted = {group[0].frame: group for group in grouped(file, lambda plane: plane.frame)}
-            for frame, stored in self._frames(instance, set(wanted)):
-                progress.report(done / len(self._places), "Reading")
+            for frame, stored in self._frames(file[0].instance, set(wanted)):
                 for plane in wanted[frame]:
+                    token.report(next(tickets) / len(self._places), "Reading")
                     (left, top), (wide, high) = plane.tile, plane.size
                     tile = stored[top : top + high, left : left + wide]
                     self.rescales[plane].into(data[self._places[plane]], tile)
-                    done += 1
+
+        compressed = self._files[0][0].instance.parsed.length == UNDEFINED
+        _share(read_file, self._files, progress, DECODERS if compressed else 1)
         return data
 
-    def _frames(self, instance: Instance, wanted: set[int]) -> Any:
+    def _frames(self, instance: Instance, wanted: set[int]) -> Iterator[tuple[int, NDArray[Any]]]:
         member: Any = instance.member
         with reading(member):
             form = self._forms[instance]
@@ -160,6 +170,31 @@ class _Voxels:
             colours = _palette(_dataset(instance, self._opener), form)
             for frame, stored in frames:
                 yield frame, colours[stored]
+
+
+def _share(
+    work: Callable[[list[Plane], Progress], None],
+    files: list[list[Plane]],
+    progress: Progress,
+    threads: int,
+) -> None:
+    """The decoders release the GIL. Only the calling thread reports, and a failure stops all."""
+    waiting, helping = iter(files), Progress()
+
+    def drain(token: Progress) -> None:
+        try:
+            while not helping.cancelled and (file := next(waiting, None)):
+                work(file, token)
+        except BaseException:
+            helping.cancel()
+            raise
+
+    with ThreadPoolExecutor(threads, thread_name_prefix="trasluz-decode") as pool:
+        helpers = [pool.submit(drain, helping) for _ in range(min(threads, len(files)) - 1)]
+        drain(progress)
+    for helper in helpers:
+        with contextlib.suppress(Cancelled):
+            helper.result()
 
 
 def _palette(dataset: Dataset, form: Form) -> NDArray[np.uint8]:

@@ -262,7 +262,7 @@ def _entries(path: Path, found: _Findings, absent: Counter[str], progress: Progr
         stacks = stacks_of([plane for planes in files for plane in planes])
         if len(stacks) > 1:
             text = f"This is one of {len(stacks)} parts of its series, which are listed separately."
-            notes += (Note(text),)
+            notes += (Note(text, warning=_is_broken_up(stacks)),)
         for stack in stacks:
             series = Series(stack, notes)
             if own and stack.placed:
@@ -280,6 +280,12 @@ def _entries(path: Path, found: _Findings, absent: Counter[str], progress: Progr
         key = entry.key if repeats[entry.key] == 1 else f"{entry.key}#{seen[entry.key]}"
         entries[at] = replace(entry, number=at + 1, key=key)
     return entries
+
+
+def _is_broken_up(stacks: list[Stack]) -> bool:
+    """Whether what looks like one volume had to be split, so that each part lacks slices."""
+    parts = [stack for stack in stacks if not stack.is_localiser and not stack.part]
+    return len(parts) > 1 and any(stack.placed for stack in parts)
 
 
 def _entry(path: Path, series: Series, key: str) -> Entry:

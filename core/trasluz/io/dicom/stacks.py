@@ -79,7 +79,7 @@ def stacks_of(planes: list[Plane]) -> list[Stack]:
             found = [stack for view in views for line in _lines(view) for stack in _placed(line)]
         component = _component(alike[0].header)
         stacks += [replace(stack, part=stack.part or component) for stack in found]
-    deepest = max(len(stack.slices) for stack in stacks)
+    deepest = max(stacks, key=lambda stack: len(stack.slices))
     return [replace(stack, is_localiser=_is_localiser(stack, deepest)) for stack in stacks]
 
 
@@ -153,12 +153,14 @@ def _kind(plane: Plane) -> Hashable:
     )
 
 
-def _is_localiser(stack: Stack, deepest: int) -> bool:
+def _is_localiser(stack: Stack, deepest: Stack) -> bool:
     header = stack.middle.header
     if header.text("Modality") in PROJECTIONS:
         return False
     named = len(stack.slices) <= 15 and _LOCALISER.search(header.text("SeriesDescription"))
-    lone = len(stack.planes) == 1 and deepest >= 3 and not stack.notes
+    # One picture across a stack shows where it was planned; a stray slice of it is no such thing.
+    lone = len(stack.planes) == 1 and len(deepest.slices) >= 3 and stack.placed and deepest.placed
+    lone = lone and abs(normal_of(stack.middle.cosines) @ normal_of(deepest.middle.cosines)) < 0.9
     return bool(_says_localiser(header) or named or lone)
 
 
