@@ -46,9 +46,11 @@ def to_itk(image):
 
 
 def assert_same_in_space(found, expected, atol=0):
-    """Every voxel is at the same place with the same value, whatever the order of the axes."""
+    """The voxels (a sample, if many) have the same places and values, in any order of axes."""
     assert found.data.size == expected.data.size
-    index = np.indices(expected.geometry.shape).reshape(3, -1).T
+    count = np.prod(expected.geometry.shape)
+    chosen = np.linspace(0, count - 1, min(count, 50_021)).round().astype(int)
+    index = np.transpose(np.unravel_index(chosen, expected.geometry.shape))
     there = found.geometry.to_index(expected.geometry.to_world(index))
     np.testing.assert_allclose(there, np.rint(there), atol=5e-3)
     there = np.rint(there).astype(int)

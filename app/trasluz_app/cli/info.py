@@ -61,11 +61,11 @@ def _series_lines(report: dict[str, Any]) -> Iterator[str]:
 
 
 def _image_lines(report: dict[str, Any]) -> Iterator[str]:
-    spacing, unit = report["spacing_mm"], report["unit"]
+    spacing = report["spacing_mm"]
     values = (
         "none is a number"
         if report["min"] is None
-        else f"{report['min']:.6g} to {report['max']:.6g} {unit}".rstrip()
+        else "{min:.6g} to {max:.6g} {unit}".format(**report).rstrip()
     )
     values += f" ({report['dtype']}{', colour' if report['colour'] else ''})"
     values += f"; {report['not_finite']:,} are not finite" if report["not_finite"] else ""

@@ -18,9 +18,9 @@ _PERSONAL_SETTINGS = ("weight_kg", "height_m", "sex")
 _DATES = r"\b(?:19|20)\d\d-?\d\d-?\d\d(?:[T ]?\d\d:?\d\d(?::?\d\d)?)?\b"
 
 
-def pseudonym(uid: str) -> str:
+def pseudonym(uid: str, role: str) -> str:
     """The same new UID each time, so that a study's series stay together and stay aligned."""
-    digest = hashlib.sha256(b"trasluz " + uid.encode("utf-8", "replace")).digest()
+    digest = hashlib.sha256(f"trasluz {role} {uid}".encode("utf-8", "replace")).digest()
     return f"2.25.{int.from_bytes(digest[:16])}" if uid else ""
 
 
@@ -54,13 +54,13 @@ def anonymised(image: Image) -> Image:
         )
         for step in image.history
     )
-    uid = pseudonym(image.study.uid or secrets.token_hex())
+    uid = pseudonym(image.study.uid or secrets.token_hex(), "study")
     windows = tuple(replace(window, name=scrubbed(window.name)) for window in image.hints.windows)
     return replace(
         image,
         name="",
         geometry=replace(
-            image.geometry, frame_of_reference=pseudonym(image.geometry.frame_of_reference)
+            image.geometry, frame_of_reference=pseudonym(image.geometry.frame_of_reference, "frame")
         ),
         study=Study("Anonymous^", f"ANON{uid[-10:]}", uid=uid),
         notes=tuple(replace(note, text=scrubbed(note.text)) for note in image.notes),

@@ -102,9 +102,7 @@ def _other_entries(
     stems = {(file.parent, sniff.stem_of(file)) for file in found}
     strays = [f for f in candidates if f not in known and (f.parent, sniff.stem_of(f)) not in stems]
     if strays and found:
-        notes.append(
-            Note(f"Set aside {len(strays)} file(s) with no image, such as {strays[0].name}.")
-        )
+        notes.append(Note(f"Set aside {len(strays)} file(s) that hold no image."))
     for name, files in _stacks(pictures, formats, found).items():
         first = next(found[file] for file in files if file in found)
         for file in files:

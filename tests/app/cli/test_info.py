@@ -2,11 +2,11 @@ import json
 import shutil
 
 import numpy as np
-import pydicom
 from PIL import Image as Pillow
 
 from support.formats import oblique, volume
 from trasluz import Image, save
+from trasluz.metadata import Study
 
 
 def test_a_volume_as_text_and_json(cli, data):
@@ -17,7 +17,15 @@ def test_a_volume_as_text_and_json(cli, data):
         assert words in out
     report = json.loads(cli("info", path, "--json")[1])
     assert (report["shape"], report["modality"], report["suv"]) == ([161, 143, 48], "CT", None)
-    assert pydicom.dcmread(min(path.iterdir())).PatientID not in json.dumps(report) + out
+
+
+def test_the_patient_is_named_only_in_the_tags(cli, tmp_path):
+    for name in ("one", "two"):
+        save(volume(study=Study("Roe^Jane", "X1234")), tmp_path / name)
+    for words in ([], ["--json"], ["--series", 1], ["--series", 1, "--json"]):
+        status, out, _ = cli("info", tmp_path, *words)
+        assert (status, "Roe" in out, "X1234" in out) == (0, False, False)
+    assert "Roe^Jane" in cli("info", tmp_path, "--series", 1, "--tags")[1]
 
 
 def test_analyze_shows_no_confident_side(cli, data):

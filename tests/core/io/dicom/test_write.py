@@ -16,6 +16,9 @@ from trasluz.geometry import Orientation
 from trasluz.metadata import Step, Study
 from trasluz.suv import SuvError
 
+#: The SUV reference objects have this fault, and a derived series must keep both their UIDs.
+SHARED_UID = "StudyInstanceUID has same value as FrameOfReferenceUID"
+
 
 def datasets(folder):
     return [pydicom.dcmread(file) for file in sorted(folder.iterdir())]
@@ -33,14 +36,15 @@ def validate():
             "dciodvfy is not installed"
         )
 
-    def run(folder):
+    def run(folder, inherited=False):
         files = sorted(folder.iterdir())
         for file in {files[0], files[-1]}:
             report = subprocess.run(
                 ["dciodvfy", file], capture_output=True, errors="replace"
             ).stderr
             assert "Image" in report or "SC" in report, report
-            assert not [line for line in report.splitlines() if "Error" in line]
+            errors = [line for line in report.splitlines() if "Error" in line]
+            assert not [line for line in errors if not (inherited and SHARED_UID in line)]
 
     return run
 
@@ -200,7 +204,7 @@ def test_suv_survives_export(tmp_path, data, validate, series):
     path = data / "volumes" / entry["path"]
     for suv, anonymise in [(None, True), ("bw", False)]:
         notes = save(load(path, suv=suv), tmp_path / "out", force=True, anonymise=anonymise)
-        validate(tmp_path / "out")
+        validate(tmp_path / "out", inherited=not anonymise)
         if suv is None and series in ("2_4", "3_4"):
             assert said(notes, "SUV cannot be computed", warning=True)
             with pytest.raises(SuvError):

@@ -65,10 +65,10 @@ def add_pet(dataset: Dataset, image: Image, anonymise: bool, notes: list[Note]) 
     else:
         # Without each slice's own time, the dose would lead to a wrong SUV.
         facts.pop("dose_mbq", None)
-    if uptake and not suv_type and (image.unit != "Bq/ml" or "dose_mbq" not in facts):
-        if not report(image).refusal:
-            text = "SUV cannot be computed from the new series; convert to SUV before saving"
-            notes.append(Note(f"{text} to keep it.", warning=True))
+    kept = suv_type or (image.unit == "Bq/ml" and "dose_mbq" in facts)
+    if uptake and not kept and not report(image).refusal:
+        text = "SUV cannot be computed from the new series; to keep it, convert to SUV first."
+        notes.append(Note(text, warning=True))
     if anonymise:
         dataset.SeriesDate, dataset.SeriesTime = f"{_ANONYMOUS_DAY:%Y%m%d}", "000000"
         times = {name: value for name, value in facts.items() if isinstance(value, datetime)}
