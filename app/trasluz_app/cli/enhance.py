@@ -1,0 +1,122 @@
+"""`trasluz enhance`: run one contrast step, or a preset's stack of them."""
+
+import argparse
+from pathlib import Path
+
+from trasluz.enhance import PRESETS, STEPS, Stack, apply, load_preset, save_preset, upright
+from trasluz.enhance.kinds import Shape
+from trasluz.enhance.regions import rectangle
+from trasluz.errors import ParameterError
+from trasluz.image import Image
+from trasluz.io import check_target, save
+from trasluz.outputs import check_output
+from trasluz.parameters import parameters
+from trasluz_app.cli.common import (
+    add_output,
+    add_parameters,
+    given_parameters,
+    print_notes,
+    printable,
+    terminal_progress,
+)
+from trasluz_app.cli.reading import add_reading, load_input
+
+_ALIASES = {"equalise": ["equalize"], "smooth": ["box"]}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    steps = parser.add_subparsers(required=True, metavar="STEP")
+    for name, step in STEPS.items():
+        one = steps.add_parser(
+            name,
+            aliases=_ALIASES.get(name, []),
+            help=step.label,
+            description=(step.function.__doc__ or "").replace("%", "%%"),
+            allow_abbrev=False,
+        )
+        one.set_defaults(step=name)
+        _add_files(one, mask=step.takes("mask"))
+        add_parameters(one, step.function, skip=("weights", "region"))
+        if step.takes("weights"):
+            text = "rows of numbers, such as '0 -1 0; -1 5 -1; 0 -1 0'"
+            one.add_argument("--weights", default=argparse.SUPPRESS, metavar="ROWS", help=text)
+        if step.takes("region"):
+            add_rectangle(one, parameters(step.function)["region"].kind.help)
+        one.add_argument("--save-preset", type=Path, metavar="FILE", help="keep these settings")
+    one = steps.add_parser("preset", help="A saved or built-in stack of steps", allow_abbrev=False)
+    one.add_argument("preset", metavar="PRESET", help=f"a file, or one of {', '.join(PRESETS)}")
+    one.set_defaults(step=None, save_preset=None)
+    _add_files(one, mask=True)
+
+
+def run(args: argparse.Namespace) -> None:
+    inputs = [path for path in (args.input, args.mask) if path]
+    if args.step:
+        stack = Stack().added(args.step, **given_parameters(args, STEPS[args.step].function))
+    else:
+        stack = _preset(args.preset)
+    if args.mask and not any(entry.step == "subtract" for entry in stack.active):
+        raise ParameterError("--mask is for subtraction, and this preset has none.")
+    format = check_target(args.output, force=args.force, inputs=inputs)
+    if args.save_preset:
+        check_output(args.save_preset, force=args.force, inputs=inputs)
+        if args.save_preset.resolve() == args.output.resolve():
+            raise ParameterError("--save-preset and -o need two names.")
+    with terminal_progress() as progress:
+        image = load_input(args, args.input, progress=progress.part(0, 0.3))
+        mask = load_input(args, args.mask, "mask") if args.mask else None
+        if region := given_rectangle(args, image):
+            stack = stack.changed(0, region=region)
+        result = apply(image, stack, progress.part(0.3, 0.8), mask=mask)
+        if args.save_preset:
+            check_output(args.save_preset, force=args.force, inputs=result.files)
+        result = upright(result) if format == "PNG" else result
+        notes = save(result, args.output, force=args.force, progress=progress.part(0.8, 1))
+    if args.save_preset:
+        save_preset(stack, args.save_preset, force=args.force)
+    print_notes((*image.notes, *result.notes, *notes))
+    print(printable(str(args.output)))
+
+
+def add_rectangle(parser: argparse.ArgumentParser, help: str) -> None:
+    parser.add_argument(
+        "--region",
+        dest="rectangle",
+        type=int,
+        nargs=4,
+        metavar=("LEFT", "TOP", "WIDTH", "HEIGHT"),
+        help=f"{help.rstrip('.')}; in pixels, from 0",
+    )
+    parser.add_argument(
+        "--region-slice", type=int, metavar="N", help="its slice, from 1 (default: the middle)"
+    )
+
+
+def given_rectangle(args: argparse.Namespace, image: Image) -> Shape | None:
+    if not getattr(args, "rectangle", None):
+        if getattr(args, "region_slice", None) is not None:
+            raise ParameterError("--region-slice needs --region.")
+        return None
+    if max(map(abs, (*args.rectangle, args.region_slice or 0))) > 1e6:
+        raise ParameterError("--region is outside the image; give pixels, counted from 0.")
+    left, top, width, height = args.rectangle
+    k = image.geometry.shape[2] // 2 if args.region_slice is None else args.region_slice - 1
+    return rectangle(image.geometry, left, top, width, height, k)
+
+
+def _add_files(parser: argparse.ArgumentParser, mask: bool) -> None:
+    parser.add_argument("input", type=Path, metavar="IN")
+    add_output(parser, ".nii.gz, .nrrd, .png, .tif, ...; with no extension, a DICOM folder")
+    add_reading(parser)
+    parser.set_defaults(mask=None)
+    if mask:
+        parser.add_argument("--mask", type=Path, help="what to subtract (default: a frame of IN)")
+        add_reading(parser, "mask")
+
+
+def _preset(name: str) -> Stack:
+    if Path(name).is_file():
+        return load_preset(name)
+    if name not in PRESETS:
+        raise ParameterError(f"{name} is neither a preset file nor one of {', '.join(PRESETS)}.")
+    return PRESETS[name][1]

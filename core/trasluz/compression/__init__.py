@@ -1,0 +1,7 @@
+"""Compression to standard DICOM transfer syntaxes."""
+
+from trasluz.compression.api import check_compressed_target, compress, preview_compression
+from trasluz.compression.codecs import CODECS
+from trasluz.compression.results import Report
+
+__all__ = ["CODECS", "Report", "check_compressed_target", "compress", "preview_compression"]

@@ -1,0 +1,128 @@
+"""Writing an image as compressed DICOM, and trying a codec on one frame first."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from pydicom.dataset import Dataset
+from pydicom.uid import generate_uid
+
+from trasluz.compression.codecs import CODECS
+from trasluz.compression.originals import is_as_stored, objects_of, read
+from trasluz.compression.results import Report
+from trasluz.compression.transcode import Transcoder, frame_count
+from trasluz.errors import ParameterError, WriteError
+from trasluz.image import Image
+from trasluz.io.dicom.write.folder import check_replaceable
+from trasluz.measurement.selection import sub_grid
+from trasluz.metadata import Note
+from trasluz.outputs import PathLike, atomic_file, atomic_folder, check_output
+from trasluz.parameters import Choice, Number, Switch, operation
+from trasluz.progress import Progress
+
+Codec = Annotated[str, Choice("Compression", "All but JPEG are lossless by default.", CODECS)]
+Lossy = Annotated[
+    bool, Switch("Lossy", "Let JPEG 2000 discard detail.", when={"codec": ("jpeg2000",)})
+]
+Quality = Annotated[
+    int,
+    Number("Quality", "Of lossy coding.", 1, 100, when={"codec": ("jpeg", "jpeg2000")}),
+]
+
+_LOSSY = Note("Lossy compression discards detail for good; keep the original.", warning=True)
+
+
+@operation
+def compress(
+    image: Image,
+    path: PathLike,
+    *,
+    codec: Codec = "jpeg-ls",
+    lossy: Lossy = False,
+    quality: Quality = 90,
+    force: bool = False,
+    anonymise: bool = False,
+    progress: Progress | None = None,
+) -> Report:
+    """Write one file if `path` ends with .dcm, or else a folder. Every frame is decoded again.
+
+    An image that is just as it was loaded keeps its own files' attributes, and if lossless their
+    UIDs. Any other, or one to anonymise, becomes a derived series.
+    """
+    progress = progress or Progress()
+    coder = _transcoder(image, codec, lossy, quality)
+    single = check_compressed_target(path, force=force, inputs=image.files)
+    with objects_of(image, anonymise, coder.report.notes, progress.part(0, 0.2)) as found:
+        if single and len(found) > 1:
+            raise WriteError(
+                f"{image.label} takes {len(found)} files; give a folder name, with no extension."
+            )
+        atomic = atomic_file if single else atomic_folder
+        with atomic(path, force=force, inputs=image.files) as draft:
+            for at, opener in enumerate(found):
+                dataset = read(opener, image.label)
+                ends = (0.2 + 0.8 * n / len(found) for n in (at, at + 1))
+                coder.convert(dataset, progress.part(next(ends), next(ends)))
+                _write(dataset, draft if single else draft / f"IM{at + 1:06d}.dcm", image.label)
+            progress.report(1)
+            if not single:
+                check_replaceable(Path(path))
+    coder.report.notes[:] = dict.fromkeys(coder.report.notes)
+    return coder.report
+
+
+@operation
+def preview_compression(
+    image: Image,
+    *,
+    codec: Codec = "jpeg-ls",
+    lossy: Lossy = False,
+    quality: Quality = 90,
+    progress: Progress | None = None,
+) -> Report:
+    """The figures and the difference image of the middle slice or frame."""
+    progress = progress or Progress()
+    coder = _transcoder(image, codec, lossy, quality)
+    if not is_as_stored(image):
+        image = image.frame(image.frames // 2)
+        columns, rows, slices = image.geometry.shape
+        box = slice(0, columns), slice(0, rows), slice(slices // 2, slices // 2 + 1)
+        image = replace(image, data=image.data[box], geometry=sub_grid(image.geometry, box))
+    with objects_of(image, False, coder.report.notes, progress.part(0, 0.3)) as found:
+        dataset = read(found[len(found) // 2], image.label)
+    for frame, rgb in coder.frames(dataset, frame_count(dataset) // 2):
+        progress.report(0.5, "Compressing")
+        coder.code(dataset, frame, rgb)
+    return coder.report
+
+
+def check_compressed_target(
+    path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()
+) -> bool:
+    """Refuse now a path that `compress` would refuse; returns whether it names a single file."""
+    target = check_output(path, force=force, inputs=inputs)
+    if target.suffix.lower() == ".dcm":
+        return True
+    if target.suffix[1:2].isalpha():
+        raise WriteError(f"{path} must end with .dcm, or have no extension for a DICOM folder.")
+    check_replaceable(target)
+    return False
+
+
+def _transcoder(image: Image, codec: str, lossy: bool, quality: int) -> Transcoder:
+    if lossy and codec not in ("jpeg", "jpeg2000"):
+        raise ParameterError(f"lossy needs the codec jpeg or jpeg2000; {codec} is always lossless.")
+    lossy = lossy or codec == "jpeg"
+    report = Report(codec, lossy, notes=[_LOSSY] if lossy else [])
+    return Transcoder(image.label, quality if lossy else None, report, generate_uid(None))
+
+
+def _write(dataset: Dataset, path: Path, label: str) -> None:
+    try:
+        dataset.save_as(path, enforce_file_format=True)
+    except (ValueError, TypeError, AttributeError, NotImplementedError) as error:
+        raise WriteError(
+            f"{label} has a malformed attribute that cannot be copied; write it with"
+            " 'trasluz convert' first."
+        ) from error

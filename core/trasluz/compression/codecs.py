@@ -1,0 +1,130 @@
+"""One frame of stored values to and from each of DICOM's standard codecs."""
+
+import math
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+import imagecodecs
+import numpy as np
+from numpy.typing import NDArray
+from pydicom import uid
+
+from trasluz.parallel import cores
+
+Frame = NDArray[Any]
+
+CODECS = {
+    "jpeg-ls": "JPEG-LS",
+    "jpeg-lossless": "JPEG Lossless",
+    "jpeg2000": "JPEG 2000",
+    "rle": "RLE",
+    "jpeg": "JPEG (lossy)",
+}
+_LOSSLESS = {
+    "jpeg-ls": uid.JPEGLSLossless,
+    "jpeg-lossless": uid.JPEGLosslessSV1,
+    "jpeg2000": uid.JPEG2000Lossless,
+    "rle": uid.RLELossless,
+}
+
+
+@dataclass(frozen=True)
+class Coder:
+    """A codec set up for frames of (row, column[, 3]) values of `bits` bits."""
+
+    codec: str
+    bits: int
+    #: From 1 to 100, or None for lossless.
+    quality: int | None = None
+    #: Three samples are red, green and blue, and may be transformed.
+    rgb: bool = True
+
+    @property
+    def syntax(self) -> uid.UID:
+        if self.quality is None:
+            return _LOSSLESS[self.codec]
+        if self.codec == "jpeg2000":
+            return uid.JPEG2000
+        return uid.JPEGBaseline8Bit if self.bits == 8 else uid.JPEGExtended12Bit
+
+    @property
+    def photometric(self) -> str:
+        """What colour frames are once encoded."""
+        if self.codec == "jpeg":
+            return "YBR_FULL_422"
+        if self.codec == "jpeg2000" and self.rgb:
+            return "YBR_RCT" if self.quality is None else "YBR_ICT"
+        return "RGB" if self.rgb else "YBR_FULL"
+
+    def encode(self, frame: Frame) -> bytes:
+        frame = np.ascontiguousarray(frame)
+        if self.codec == "rle":
+            return _run_lengths(frame)
+        if self.codec == "jpeg2000":
+            return self._wavelets(frame)
+        # These codecs know no sign: they take the stored bits as they are.
+        plain = frame.view(f"u{frame.itemsize}") & (2**self.bits - 1)
+        if self.codec == "jpeg-ls":
+            import jpeg_ls
+
+            rows, columns, samples = np.atleast_3d(frame).shape
+            mode = 2 if samples == 3 else 0
+            data = plain.tobytes()
+            return bytes(jpeg_ls.encode_buffer(data, rows, columns, samples, self.bits, 0, mode))
+        options: dict[str, Any] = {"bitspersample": self.bits}
+        if self.codec == "jpeg":
+            options |= {"level": self.quality, "optimize": True}
+            options |= {"subsampling": "422"} if frame.ndim == 3 else {}
+        else:
+            options |= {"lossless": True, "predictor": 1} | self._spaces(frame)
+        return bytes(imagecodecs.jpeg8_encode(plain, **options))
+
+    def decode(self, data: bytes, like: Frame) -> Frame:
+        if self.codec == "rle":
+            planes = np.frombuffer(imagecodecs.dicomrle_decode(data, like.dtype), like.dtype)
+            return np.moveaxis(planes.reshape(-1, *like.shape[:2]), 0, -1).reshape(like.shape)
+        if self.codec == "jpeg2000":
+            found = imagecodecs.jpeg2k_decode(data, numthreads=cores())
+            return np.asarray(found, like.dtype).reshape(like.shape)
+        if self.codec == "jpeg-ls":
+            plain = imagecodecs.jpegls_decode(data)
+        else:
+            plain = imagecodecs.jpeg8_decode(data, **self._spaces(like))
+        spare = 8 * like.itemsize - self.bits
+        return np.asarray(plain.astype(like.dtype).reshape(like.shape) << spare >> spare)
+
+    def _spaces(self, frame: Frame) -> dict[str, Any]:
+        if frame.ndim == 2 or self.codec == "jpeg":
+            return {}
+        return dict.fromkeys(("colorspace", "outcolorspace"), "RGB" if self.rgb else "YCbCr")
+
+    def _wavelets(self, frame: Frame) -> bytes:
+        level: Any = None
+        if self.quality is not None:
+            # The encoder aims at a PSNR over all that the bits could hold, not what they do hold.
+            span = max(int(frame.max()) - int(frame.min()), 1)
+            level = 30 + 0.3 * self.quality + 20 * math.log10((2**self.bits - 1) / span)
+        return bytes(
+            imagecodecs.jpeg2k_encode(
+                frame,
+                level,
+                codecformat="j2k",
+                planar=False,
+                bitspersample=self.bits,
+                reversible=self.quality is None,
+                mct=self.rgb,
+                numthreads=cores(),
+            )
+        )
+
+
+def _run_lengths(frame: Frame) -> bytes:
+    """PS3.5 annex G: each byte of each sample is a segment, the most significant first."""
+    octets = frame.astype(frame.dtype.newbyteorder(">")).view(np.uint8)
+    planes = np.moveaxis(octets.reshape(*frame.shape[:2], -1), 2, 0)
+    segments = [bytes(imagecodecs.packbits_encode(plane.copy(), axis=-1)) for plane in planes]
+    segments = [segment + b"\0" * (len(segment) % 2) for segment in segments]
+    starts = np.cumsum([64, *map(len, segments[:-1])]).tolist()
+    header = struct.pack("<16I", len(segments), *starts, *[0] * (15 - len(segments)))
+    return header + b"".join(segments)

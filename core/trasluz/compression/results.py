@@ -1,0 +1,102 @@
+"""What compressing gained, and what it cost."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from trasluz.compression.codecs import Frame
+from trasluz.image import Image
+from trasluz.metadata import DisplayHints, Note, WindowPreset
+
+
+@dataclass(eq=False)
+class Report:
+    """Totals over the frames so far. Errors are in stored values."""
+
+    codec: str
+    lossy: bool
+    transfer_syntax: str = ""
+    files: int = 0
+    frames: int = 0
+    samples: int = 0
+    #: Of the pixels alone, uncompressed and compressed.
+    original_bytes: int = 0
+    compressed_bytes: int = 0
+    max_error: int = 0
+    notes: list[Note] = field(default_factory=list)
+    #: For lossy coding: the frame with the largest mean error, as stored and as decoded.
+    original: Image | None = None
+    decoded: Image | None = None
+    _signal: float = 0.0
+    _noise: float = 0.0
+    _worst: float = -1.0
+    _low: float = math.inf
+    _high: float = -math.inf
+
+    @property
+    def ratio(self) -> float:
+        return self.original_bytes / self.compressed_bytes
+
+    @property
+    def redundancy(self) -> float:
+        return 1 - 1 / self.ratio
+
+    @property
+    def bits_per_sample(self) -> float:
+        return 8 * self.compressed_bytes / self.samples
+
+    @property
+    def snr(self) -> float:
+        """The sum of squared values over that of squared errors, in dB."""
+        return _decibels(self._signal, self._noise)
+
+    @property
+    def psnr(self) -> float:
+        """In dB. The peak is the range of the original's values, not what its bits could hold."""
+        return _decibels((self._high - self._low) ** 2 * self.samples, self._noise)
+
+    @property
+    def difference(self) -> Image | None:
+        """Decoded less original; for colour, the mean over the channels."""
+        if self.original is None or self.decoded is None:
+            return None
+        error = np.subtract(self.decoded.data, self.original.data, dtype=np.float32)
+        error = error.mean(axis=-1) if self.original.colour else error
+        reach = float(np.abs(error).max()) or 1.0
+        hints = DisplayHints((WindowPreset("Difference", -reach, reach),))
+        return replace(self.original, data=error, colour=False, hints=hints, name="Difference")
+
+    def add(self, original: Frame, decoded: Frame, size: int, inverted: bool) -> None:
+        self.frames += 1
+        self.samples += original.size
+        self.original_bytes += original.nbytes
+        self.compressed_bytes += size
+        if not self.lossy:
+            return
+        error = np.subtract(decoded, original, dtype=np.int32).ravel()
+        noise = float(np.einsum("i,i", error, error, dtype=np.float64))
+        self._noise += noise
+        self._signal += float(np.einsum("i,i", *[original.ravel()] * 2, dtype=np.float64))
+        self._low = min(self._low, float(original.min()))
+        self._high = max(self._high, float(original.max()))
+        self.max_error = max(self.max_error, int(np.abs(error).max()))
+        if noise / error.size > self._worst:
+            self._worst, hints = noise / error.size, DisplayHints(inverted=inverted)
+            self.original = Image.from_picture(original.copy(), hints=hints, name="Original")
+            self.decoded = Image.from_picture(decoded, hints=hints, name="Compressed")
+
+    def figures(self) -> dict[str, Any]:
+        names = (
+            "codec", "lossy", "transfer_syntax", "files", "frames", "original_bytes",
+            "compressed_bytes", "ratio", "redundancy", "bits_per_sample", "snr", "psnr",
+            "max_error",
+        )  # fmt: skip
+        return {name: getattr(self, name) for name in names} | {"verified": not self.lossy}
+
+
+def _decibels(signal: float, noise: float) -> float:
+    if not noise:
+        return math.inf
+    return 10 * math.log10(signal / noise) if signal else -math.inf

@@ -1,0 +1,191 @@
+"""Giving one DICOM object another transfer syntax."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from pydicom import uid
+from pydicom.dataset import Dataset, FileMetaDataset
+from pydicom.encaps import encapsulate, generate_frames
+from pydicom.multival import MultiValue
+from pydicom.pixels import get_decoder
+from pydicom.pixels.processing import convert_color_space
+
+from trasluz import __version__
+from trasluz.compression.codecs import CODECS, Coder, Frame
+from trasluz.compression.results import Report
+from trasluz.errors import ParameterError, ReadError, WriteError
+from trasluz.io.dicom.write.folder import IMPLEMENTATION_UID
+from trasluz.metadata import Note
+from trasluz.progress import Progress
+
+_LOSSY_JPEG = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit)
+_METHODS = {"jpeg": "ISO_10918_1", "jpeg2000": "ISO_15444_1"}
+#: No longer true of the values after lossy coding.
+_OUTDATED = (
+    "SmallestImagePixelValue", "LargestImagePixelValue", "SmallestPixelValueInSeries",
+    "LargestPixelValueInSeries", "PixelPaddingValue", "PixelPaddingRangeLimit",
+)  # fmt: skip
+_TWICE = Note("The original was lossy already, so its losses and the new ones add up.", True)
+
+
+@dataclass(frozen=True)
+class Transcoder:
+    """Compresses the objects of one series, and adds them to `report`."""
+
+    label: str
+    #: None for lossless.
+    quality: int | None
+    report: Report
+    series_uid: str
+
+    def code(self, dataset: Dataset, frame: Frame, rgb: bool) -> tuple[Coder, bytes]:
+        """Encode a frame, and decode it again to verify or to measure it."""
+        coder = self._coder(dataset, frame, rgb)
+        name = CODECS[coder.codec]
+        try:
+            data = coder.encode(frame)
+            decoded = coder.decode(data, frame)
+        except (RuntimeError, ValueError) as error:
+            raise WriteError(f"{name} cannot hold {self.label}; choose another codec.") from error
+        if self.quality is None and not np.array_equal(decoded, frame):
+            raise WriteError(
+                f"{self.label} did not decode exactly from {name}, so nothing was written; choose"
+                " another codec."
+            )
+        inverted = dataset.PhotometricInterpretation == "MONOCHROME1"
+        self.report.add(frame, decoded, len(data), inverted)
+        self.report.transfer_syntax = str(coder.syntax)
+        return coder, data
+
+    def frames(self, dataset: Dataset, only: int | None = None) -> Iterator[tuple[Frame, bool]]:
+        """The stored values, and whether three samples are RGB. YBR is kept where it is exact."""
+        if "PixelData" not in dataset or dataset.get("BitsAllocated") not in (8, 16):
+            raise ParameterError(
+                f"{self.label} is not stored in 8 or 16 bits, which these codecs need; save it as"
+                " .nii.gz instead."
+            )
+        syntax = dataset.file_meta.TransferSyntaxUID
+        try:
+            for frame, space in _decoded(dataset, only):
+                ybr = frame.ndim == 3 and space.startswith("YBR_FULL")
+                if ybr and (self.quality is not None or syntax in _LOSSY_JPEG):
+                    frame, ybr = convert_color_space(frame, "YBR_FULL", "RGB"), False
+                yield frame, not ybr
+        except (RuntimeError, ValueError, AttributeError, NotImplementedError) as error:
+            raise ReadError(
+                f"The pixels of {self.label} cannot be decoded for compression; write them with"
+                " 'trasluz convert' first."
+            ) from error
+
+    def convert(self, dataset: Dataset, progress: Progress) -> None:
+        """Compress an object in place."""
+        count, before = frame_count(dataset), self.report.original_bytes
+        encoded = []
+        for frame, rgb in self.frames(dataset):
+            progress.report(len(encoded) / count, "Compressing")
+            coder, data = self.code(dataset, frame, rgb)
+            encoded.append(data)
+        if not encoded:
+            raise ReadError(f"{self.label} has a file with no frames; export it again.")
+        was_lossy = dataset.file_meta.TransferSyntaxUID in _LOSSY_JPEG
+        if self.quality is not None:
+            if was_lossy or dataset.get("LossyImageCompression") == "01":
+                self.report.notes.append(_TWICE)
+            ratio = (self.report.original_bytes - before) / sum(map(len, encoded))
+            self._mark_lossy(dataset, ratio)
+        elif was_lossy:
+            dataset.LossyImageCompression = "01"
+        _store(dataset, coder, encoded)
+        self.report.files += 1
+
+    def _coder(self, dataset: Dataset, frame: Frame, rgb: bool) -> Coder:
+        codec, room = self.report.codec, 8 * frame.itemsize
+        bits = min(int(dataset.get("BitsStored") or room), room)
+        # A codec's depth decides the size of the samples that readers get back.
+        bits = max(bits, 9) if room == 16 else 8 if bits < 2 else bits
+        if self.quality is not None and dataset.PhotometricInterpretation == "PALETTE COLOR":
+            raise ParameterError(
+                f"{self.label} holds palette numbers, which lossy coding would turn into wrong"
+                " colours; choose a lossless codec."
+            )
+        if codec == "jpeg":
+            bits = 8 if room == 8 else 12
+            if frame.min() < 0 or frame.max() >= 2**bits or (frame.ndim == 3 and bits > 8):
+                raise ParameterError(
+                    f"Lossy JPEG holds values from 0 to 4095 (colours to 255), and {self.label}"
+                    " has others; choose lossy jpeg2000."
+                )
+        return Coder(codec, bits, self.quality, rgb)
+
+    def _mark_lossy(self, dataset: Dataset, ratio: float) -> None:
+        codec = self.report.codec
+        source = Dataset()
+        source.ReferencedSOPClassUID = dataset.get("SOPClassUID")
+        source.ReferencedSOPInstanceUID = dataset.get("SOPInstanceUID")
+        if dataset.file_meta.get("ImplementationClassUID") != IMPLEMENTATION_UID:
+            dataset.SourceImageSequence = [source]
+        dataset.SOPInstanceUID = uid.generate_uid(None)
+        dataset.SeriesInstanceUID = self.series_uid
+        dataset.ImageType = ["DERIVED", *(_listed(dataset, "ImageType")[1:] or ["SECONDARY"])]
+        dataset.LossyImageCompression = "01"
+        # The two lists run in step, so an earlier entry is kept only if it is in both.
+        names = "LossyImageCompressionRatio", "LossyImageCompressionMethod"
+        earlier = zip(*(_listed(dataset, name) for name in names), strict=False)
+        columns = zip(*earlier, (f"{ratio:.4g}", _METHODS[codec]), strict=True)
+        for name, column in zip(names, columns, strict=True):
+            setattr(dataset, name, list(column))
+        text = f"Lossy {'JPEG' if codec == 'jpeg' else 'JPEG 2000'} at {ratio:.3g}:1"
+        earlier_text = str(dataset.get("DerivationDescription") or "")[:950]
+        dataset.DerivationDescription = f"{earlier_text}; {text}" if earlier_text else text
+        for keyword in _OUTDATED:
+            dataset.pop(keyword, None)
+
+
+def frame_count(dataset: Dataset) -> int:
+    try:
+        return max(int(dataset.get("NumberOfFrames") or 1), 1)
+    except (TypeError, ValueError):
+        return 1
+
+
+def _decoded(dataset: Dataset, only: int | None) -> Iterator[tuple[Frame, str]]:
+    syntax, count = dataset.file_meta.TransferSyntaxUID, frame_count(dataset)
+    if syntax == uid.JPEGExtended12Bit and dataset.BitsAllocated == 16:
+        # None of pydicom's decoders without the GPL reads 12-bit JPEG.
+        kind = "i2" if dataset.PixelRepresentation else "u2"
+        like = np.empty((dataset.Rows, dataset.Columns), kind)
+        for at, data in enumerate(generate_frames(dataset.PixelData, number_of_frames=count)):
+            if only in (None, at):
+                yield Coder("jpeg", 12, 100).decode(data, like), "MONOCHROME2"
+        return
+    indices = None if only is None else [only]
+    for frame, found in get_decoder(syntax).iter_array(dataset, indices=indices, raw=True):
+        kind = f"{frame.dtype.kind}{dataset.BitsAllocated // 8}"
+        yield frame.astype(kind, copy=False), str(found["photometric_interpretation"])
+
+
+def _store(dataset: Dataset, coder: Coder, encoded: list[bytes]) -> None:
+    for keyword in ("ExtendedOffsetTable", "ExtendedOffsetTableLengths", "DataSetTrailingPadding"):
+        dataset.pop(keyword, None)
+    # An icon that was compressed with the old codec could no longer be read.
+    if dataset.file_meta.TransferSyntaxUID.is_compressed:
+        dataset.pop("IconImageSequence", None)
+    dataset.add_new("PixelData", "OB", encapsulate(encoded))
+    dataset["PixelData"].is_undefined_length = True
+    dataset.BitsStored, dataset.HighBit = coder.bits, coder.bits - 1
+    if coder.codec == "jpeg":
+        dataset.PixelRepresentation = 0
+    if dataset.get("SamplesPerPixel") == 3:
+        dataset.PhotometricInterpretation = coder.photometric
+        dataset.PlanarConfiguration = 0
+    dataset.file_meta = meta = FileMetaDataset()
+    meta.TransferSyntaxUID = coder.syntax
+    meta.ImplementationClassUID = uid.UID(IMPLEMENTATION_UID)
+    meta.ImplementationVersionName = f"TRASLUZ {__version__}"[:16]
+
+
+def _listed(dataset: Dataset, keyword: str) -> list[str]:
+    value = dataset.get(keyword)
+    values = value if isinstance(value, MultiValue) else [] if value in (None, "") else [value]
+    return [str(one) for one in values]

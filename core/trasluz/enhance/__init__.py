@@ -1,0 +1,32 @@
+"""Contrast steps for radiographs, volumes, runs and the luminance of photographs."""
+
+from trasluz.enhance.automatic import auto_window
+from trasluz.enhance.kinds import Area, Kernel, Level
+from trasluz.enhance.presets import PRESETS, load_preset, save_preset
+from trasluz.enhance.preview import Preview
+from trasluz.enhance.regions import region_histogram, region_values, region_window
+from trasluz.enhance.stack import Entry, Stack, apply
+from trasluz.enhance.steps import STEPS, StepType
+from trasluz.enhance.tones import upright
+from trasluz.enhance.turning import is_mirrored
+
+__all__ = [
+    "PRESETS",
+    "STEPS",
+    "Area",
+    "Entry",
+    "Kernel",
+    "Level",
+    "Preview",
+    "Stack",
+    "StepType",
+    "apply",
+    "auto_window",
+    "is_mirrored",
+    "load_preset",
+    "region_histogram",
+    "region_values",
+    "region_window",
+    "save_preset",
+    "upright",
+]

@@ -1,0 +1,261 @@
+"""Steps that look at each pixel's neighbours in its own slice. Edges repeat their last pixel.
+
+Sizes are in pixels. `reduction` says that the image is that many times coarser than the one the
+sizes are meant for, as a preview is.
+"""
+
+import functools
+import math
+from dataclasses import replace
+from typing import Annotated, Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from trasluz.enhance import _kernels
+from trasluz.enhance.kinds import Kernel, Weights
+from trasluz.enhance.planes import Holes, Plane, filled, grey, holes_in, shown_range, value_range
+from trasluz.enhance.results import each_plane, finish
+from trasluz.image import Image
+from trasluz.metadata import Window
+from trasluz.parallel import over_slabs
+from trasluz.parameters import Choice, Number, Switch, operation
+from trasluz.progress import Progress
+
+Taps = NDArray[np.float64]
+Size = Annotated[
+    int,
+    Choice("Size", "The side of the square, in pixels.", {n: f"{n} × {n}" for n in (3, 5, 7, 9)}),
+]
+Sigma = Annotated[float, Number("Radius", "The Gaussian's standard deviation.", 0.3, 30.0, "px")]
+
+#: A Gaussian is cut off at this many standard deviations.
+TRUNCATE = 4.0
+_EDGE = cv2.BORDER_REPLICATE
+_SMOOTHED = "Smoothing lowers the maximum of small lesions; measure uptake on the original."
+
+
+@operation
+def smooth(
+    image: Image, *, size: Size = 3, reduction: float = 1, progress: Progress | None = None
+) -> Image:
+    """The mean of a square."""
+    values = _mixed(image, _box(size, reduction), 0, 1, progress)
+    return _smoothed(image, values, "smooth", {"size": size})
+
+
+@operation
+def gaussian(
+    image: Image,
+    *,
+    sigma: Sigma = 1.0,
+    across_slices: Annotated[
+        bool, Switch("Across slices", "Smooth a volume as far, in mm, between its slices.")
+    ] = False,
+    reduction: float = 1,
+    progress: Progress | None = None,
+) -> Image:
+    """A Gaussian blur."""
+    values = _mixed(image, _bell(sigma / reduction), 0, 1, progress)
+    if across_slices and not image.geometry.is_flat:
+        spacing = image.geometry.spacing
+        _blur_slices(image, values, _bell(sigma / reduction * spacing[0] / spacing[2]), progress)
+    return _smoothed(image, values, "gaussian", {"sigma": sigma, "across_slices": across_slices})
+
+
+@operation
+def median(
+    image: Image, *, size: Size = 3, reduction: float = 1, progress: Progress | None = None
+) -> Image:
+    """The median of a square."""
+    side = 2 * int(size / reduction / 2) + 1
+
+    def work(plane: Plane, holes: Holes, out: Plane) -> None:
+        native = plane.dtype in (np.uint8, np.uint16, np.int16, np.float32)
+        source = filled(plane, holes, plane.dtype if native else out.dtype)
+        if side <= 5 and source.dtype != np.float64:
+            out[:] = cv2.medianBlur(source, side)
+            return
+        padded, network = np.pad(source, side // 2, "edge"), _median_network(side * side)
+        over_slabs(
+            lambda a, b: _kernels.median_rows(padded, side, network, out, a, b),
+            len(out),
+            out.size * side,
+            progress if image.data.size == out.size else None,
+        )
+
+    return _smoothed(image, each_plane(image, work, progress), "median", {"size": size})
+
+
+@operation
+def high_pass(
+    image: Image, *, size: Size = 3, reduction: float = 1, progress: Progress | None = None
+) -> Image:
+    """The image less the mean of a square."""
+    values = _mixed(image, _box(size, reduction), 1, -1, progress)
+    return _with_gain(image, values, 0, "high-pass", {"size": size})
+
+
+@operation
+def high_boost(
+    image: Image,
+    *,
+    boost: Annotated[
+        float, Number("Boost", "1 is the plain high pass; 2 keeps the brightness.", 1.0, 5.0)
+    ] = 2.0,
+    size: Size = 3,
+    reduction: float = 1,
+    progress: Progress | None = None,
+) -> Image:
+    """boost · image − the mean of a square."""
+    values = _mixed(image, _box(size, reduction), boost, -1, progress)
+    return _with_gain(image, values, boost - 1, "high-boost", {"boost": boost, "size": size})
+
+
+@operation
+def unsharp(
+    image: Image,
+    *,
+    amount: Annotated[float, Number("Amount", "How much detail to add.", 0.0, 10.0)] = 1.0,
+    sigma: Sigma = 2.0,
+    reduction: float = 1,
+    progress: Progress | None = None,
+) -> Image:
+    """image + amount · (image − its Gaussian blur)."""
+    values = _mixed(image, _bell(sigma / reduction), 1 + amount, -amount, progress)
+    return finish(image, values, "unsharp", {"amount": amount, "sigma": sigma})
+
+
+@operation
+def custom_kernel(
+    image: Image,
+    *,
+    weights: Annotated[
+        Weights, Kernel("Kernel", "Rows of weights, laid on the image as they are written.")
+    ] = ((0.0, -1.0, 0.0), (-1.0, 5.0, -1.0), (0.0, -1.0, 0.0)),
+    normalise: Annotated[
+        bool, Switch("Keep brightness", "Divide the weights by their sum, unless it is 0.")
+    ] = True,
+    reduction: float = 1,
+    progress: Progress | None = None,
+) -> Image:
+    """The correlation with a kernel."""
+    taps = np.array(weights)
+    gain = float(taps.sum()) if abs(taps.sum()) > 1e-6 * np.abs(taps).sum() else 0.0
+    if normalise and gain:
+        taps, gain = taps / gain, 1.0
+    taps = _coarser(len(taps), reduction) @ taps @ _coarser(taps.shape[1], reduction).T
+
+    def work(plane: Plane, holes: Holes, out: Plane) -> None:
+        cv2.filter2D(filled(plane, holes, out.dtype), -1, taps, dst=out, borderType=_EDGE)
+
+    settings = {"weights": weights, "normalise": normalise}
+    return _with_gain(image, each_plane(image, work, progress), gain, "kernel", settings)
+
+
+def detail_reach(image: Image, values: NDArray[Any], centre: float = 0.0) -> float:
+    """How far from `centre` all but the most extreme of a result's values lie."""
+    axes = max(sum(n > 1 for n in values.shape), 1)
+    step = int((values.size / 200_000) ** (1 / axes)) + 1
+    sample = tuple(slice(None, None, step) for _ in values.shape)
+    found = values[sample]
+    real = np.isfinite(found)
+    if image.hints.padding and not image.colour:
+        source = image.data[sample]
+        real &= (source < image.hints.padding[0]) | (source > image.hints.padding[1])
+    distances = np.abs(found[real] - centre)
+    return float(np.percentile(distances, 99.7) or distances.max()) if distances.size else 0.0
+
+
+def _with_gain(
+    image: Image, values: NDArray[Any], gain: float, name: str, settings: dict[str, Any]
+) -> Image:
+    """The result of a filter that multiplies flat areas by `gain`, with a window that suits it."""
+    if math.isclose(gain, 1):
+        return finish(image, values, name, settings)
+    if image.colour:
+        values += (1 - gain) * image.white / 2
+        return finish(image, values, name, settings)
+    low, high = sorted(gain * end for end in shown_range(image))
+    window: Window = low, high
+    if abs(gain) < 1:
+        middle = (low + high) / 2
+        reach = detail_reach(image, values, middle) or 1.0
+        window = middle - reach, middle + reach
+    return finish(image, values, name, settings, window=window)
+
+
+def _smoothed(image: Image, values: NDArray[Any], name: str, settings: dict[str, Any]) -> Image:
+    result = finish(image, values, name, settings, keeps_unit=True)
+    if not image.is_functional:
+        return result
+    result = result.noted(_SMOOTHED, warning=True)
+    return replace(result, notes=tuple(dict.fromkeys(result.notes)))
+
+
+def _mixed(
+    image: Image, taps: Taps, own: float, blurred: float, progress: Progress | None
+) -> NDArray[Any]:
+    """own · image + blurred · its separable blur."""
+
+    def work(plane: Plane, holes: Holes, out: Plane) -> None:
+        source = filled(plane, holes, out.dtype)
+        cv2.sepFilter2D(source, -1, taps, taps, dst=out, borderType=_EDGE)
+        if own:
+            cv2.addWeighted(source, own, out, blurred, 0, dst=out)
+        else:
+            # Rounding must not carry a mean past the values that it came from.
+            np.clip(out, *value_range(image), out=out)
+
+    return each_plane(image, work, progress)
+
+
+def _blur_slices(image: Image, values: NDArray[Any], taps: Taps, progress: Progress | None) -> None:
+    source, progress = grey(image), progress or Progress()
+    for frame, row in np.ndindex(image.frames, image.geometry.shape[1]):
+        progress.check()
+        index = (slice(None), row, slice(None), frame)[: values.ndim]
+        sheet = values[index].T
+        whole = filled(sheet, holes_in(source.data[index].T, source), values.dtype)
+        sheet[:] = cv2.sepFilter2D(whole, -1, np.ones(1), taps, borderType=_EDGE)
+
+
+def _box(size: int, reduction: float) -> Taps:
+    return _coarser(size, reduction) @ np.full(size, 1 / size)
+
+
+def _bell(sigma: float) -> Taps:
+    reach = int(TRUNCATE * sigma + 0.5)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return np.asarray(taps / taps.sum())
+
+
+def _coarser(size: int, reduction: float) -> Taps:
+    """The matrix that takes weights to a coarser grid, and keeps their first three moments."""
+    if reduction == 1:
+        return np.eye(size)
+    places = (np.arange(size) - size // 2) / reduction
+    nearest = np.rint(places).astype(int)
+    reach, x = nearest.max() + 1, places - nearest
+    matrix = np.zeros((2 * reach + 1, size))
+    for side, share in ((-1, x * (x - 1) / 2), (0, 1 - x * x), (1, x * (x + 1) / 2)):
+        matrix[reach + nearest + side, np.arange(size)] = share
+    return matrix
+
+
+@functools.cache
+def _median_network(count: int) -> NDArray[np.int64]:
+    """Batcher's odd-even merge sort, without the comparisons that the middle does not need."""
+    pairs = []
+    for p in (2**power for power in range((count - 1).bit_length())):
+        for k in (p >> shift for shift in range(p.bit_length())):
+            for j in range(k % p, count - k, 2 * k):
+                span = range(j, min(j + k, count - k))
+                pairs += [(i, i + k) for i in span if i // (2 * p) == (i + k) // (2 * p)]
+    needed, kept = {count // 2}, []
+    for pair in reversed(pairs):
+        if needed.intersection(pair):
+            needed.update(pair)
+            kept.append(pair)
+    return np.array(kept[::-1], np.int64).reshape(-1, 2)

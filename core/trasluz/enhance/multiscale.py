@@ -1,0 +1,66 @@
+"""Contrast at every scale of a Laplacian pyramid, as radiography systems apply it."""
+
+import math
+from typing import Annotated
+
+import cv2
+import numpy as np
+
+from trasluz.enhance.planes import Holes, Plane, filled, shown_range
+from trasluz.enhance.results import each_plane, finish
+from trasluz.enhance.tones import Shown
+from trasluz.image import Image
+from trasluz.parameters import Number, operation
+from trasluz.progress import Progress
+
+#: Detail of this share of the window gets half the extra gain, so strong edges grow no halo.
+KNEE = 0.03
+#: Structures broader than about this share of the image are background, and are compressed.
+BROADEST = 1 / 12
+
+
+@operation
+def multiscale(
+    image: Image,
+    *,
+    detail: Annotated[
+        float, Number("Detail", "The gain of faint structures.", 1.0, 6.0, "×")
+    ] = 2.2,
+    latitude: Annotated[
+        float, Number("Evenness", "How far to even out thick and thin parts.", 0.0, 0.9)
+    ] = 0.3,
+    noise: Annotated[
+        float, Number("Noise restraint", "1 leaves the finest grain as it is.", 0.0, 1.0)
+    ] = 0.7,
+    scale: Shown = None,
+    reduction: float = 1,
+    progress: Progress | None = None,
+) -> Image:
+    """Raise faint detail more than strong detail at each scale, and flatten the background."""
+    low, high = scale = scale or shown_range(image)
+    knee, middle = KNEE * (high - low) or 1.0, (low + high) / 2
+    token = progress or Progress()
+
+    def enhanced(level: Plane, depth: float) -> Plane:
+        token.check()
+        # From 1 for detail to 0 for background, smoothly, so that any size gives the same look.
+        share = min(max(math.log2(min(level.shape) * BROADEST), 0), 1)
+        if not share:
+            return np.asarray(middle + (1 - latitude) * (level - middle))
+        size = level.shape[::-1]
+        coarse = cv2.pyrDown(level)
+        band = cv2.pyrUp(coarse, dstsize=size)
+        np.subtract(level, band, out=band)
+        gain = np.abs(band)
+        gain += knee
+        np.divide(share * (detail - 1) * (1 - noise / 2**depth) * knee, gain, out=gain)
+        gain += 1 - (1 - share) * latitude
+        band *= gain
+        band += cv2.pyrUp(enhanced(coarse, depth + 1), dst=gain, dstsize=size)
+        return band
+
+    def work(plane: Plane, holes: Holes, out: Plane) -> None:
+        out[:] = enhanced(filled(plane, holes, out.dtype), math.log2(reduction))
+
+    settings = {"detail": detail, "latitude": latitude, "noise": noise, "scale": scale}
+    return finish(image, each_plane(image, work, progress), "multiscale", settings)

@@ -1,0 +1,52 @@
+"""Stacks that come with Trasluz, and the file that keeps a user's own."""
+
+import json
+from pathlib import Path
+
+from trasluz.enhance.stack import Stack
+from trasluz.errors import ParameterError, ReadError
+from trasluz.outputs import PathLike, atomic_file
+
+FORMAT, VERSION = "trasluz-contrast-preset", 1
+LARGEST_FILE = 4_000_000
+
+_AUTO = Stack().added("auto")
+#: By name: a label and the steps.
+PRESETS: dict[str, tuple[str, Stack]] = {
+    "chest": ("Chest", _AUTO.added("multiscale", detail=2.0, latitude=0.35)),
+    "bone": ("Bone", _AUTO.added("multiscale", latitude=0.25).added("unsharp", amount=0.6)),
+    "mammogram": (
+        "Mammogram",
+        Stack().added("auto", balance=0.25).added("multiscale", detail=1.6, latitude=0.15),
+    ),
+    "lines": ("Lines and tubes", _AUTO.added("multiscale", detail=4.0, latitude=0.6)),
+    "angiogram": (
+        "Subtraction angiogram",
+        Stack().added("subtract", mode="log", auto_shift=True).added("gaussian", sigma=0.7),
+    ),
+    "photograph": ("Dull photograph", Stack().added("auto", balance=0.2).added("clahe", limit=1.5)),
+}
+
+
+def save_preset(stack: Stack, path: PathLike, *, force: bool = False) -> None:
+    record = {"format": FORMAT, "version": VERSION, "steps": stack.to_json()}
+    with atomic_file(path, force=force) as draft:
+        draft.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+
+
+def load_preset(path: PathLike) -> Stack:
+    try:
+        with Path(path).open("rb") as stream:
+            record = json.loads(stream.read(LARGEST_FILE))
+    except OSError as error:
+        raise ReadError(f"{path} cannot be read ({error.strerror}); check the name.") from error
+    except (ValueError, RecursionError):
+        record = None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise ReadError(f"{path} is not a contrast preset; choose one that Trasluz saved.")
+    if record.get("version") != VERSION:
+        raise ReadError(f"{path} is a preset from another version of Trasluz; update Trasluz.")
+    try:
+        return Stack.from_json(record.get("steps"))
+    except ParameterError as error:
+        raise ReadError(f"{path}: {error}") from error

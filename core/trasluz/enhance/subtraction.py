@@ -1,0 +1,148 @@
+"""Subtracting a mask from an image or from every frame of a run."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+
+from trasluz.enhance.filters import detail_reach
+from trasluz.enhance.kinds import Area, Level, Shape
+from trasluz.enhance.planes import Plane, filled, grey, holes_in, places, plane_of, value_range
+from trasluz.enhance.regions import region_mask
+from trasluz.enhance.results import blank, finish
+from trasluz.enhance.shifts import ShiftFinder, shifted
+from trasluz.errors import GeometryError, ParameterError
+from trasluz.geometry import Orientation
+from trasluz.image import Image
+from trasluz.metadata import Note
+from trasluz.pairing import pair_warnings
+from trasluz.parameters import Choice, Number, Switch, operation
+from trasluz.progress import Progress
+
+#: Before a logarithm, values are raised to this share of the mask's maximum.
+LOG_FLOOR = 0.02
+_FAR = 200.0
+
+
+@operation
+def subtract(
+    image: Image,
+    mask: Image | None = None,
+    *,
+    mask_frame: Annotated[int, Number("Mask frame", "A frame without contrast.", 1, 9999)] = 1,
+    mask_count: Annotated[
+        int, Number("Frames averaged", "More make a quieter mask.", 1, 64, advanced=True)
+    ] = 1,
+    mode: Annotated[
+        str,
+        Choice(
+            "Mode",
+            "Logarithmic gives a vessel the same contrast over thick and thin parts.",
+            {"linear": "Linear", "log": "Logarithmic"},
+        ),
+    ] = "linear",
+    auto_shift: Annotated[
+        bool, Switch("Automatic pixel shift", "Move the mask to fit each frame.")
+    ] = False,
+    shift_x: Annotated[float, Number("Shift right", "Moves the mask.", -_FAR, _FAR, "px")] = 0.0,
+    shift_y: Annotated[float, Number("Shift down", "Moves the mask.", -_FAR, _FAR, "px")] = 0.0,
+    region: Annotated[
+        Shape | None,
+        Area("Fit in", "Where the automatic shift should fit best.", when={"auto_shift": (True,)}),
+    ] = None,
+    bias: Annotated[float, Level("Offset", "Added to the difference.", advanced=True)] = 0.0,
+    reduction: float = 1,
+    progress: Progress | None = None,
+) -> Image:
+    """image − mask + bias, or ln(image / mask) + bias. The mask defaults to a frame of the image.
+
+    A manual shift is added to the automatic one. The history lists each plane's automatic shift.
+    """
+    progress = progress or Progress()
+    background, notes = _on_grid(image, mask_of(image, mask, mask_frame, mask_count))
+    source, values = grey(image), blank(image)
+    floor = LOG_FLOOR * value_range(background)[1]
+    if mode == "log" and floor <= 0:
+        raise ParameterError("mode log needs a mask with values above 0; use linear.")
+    inside = None if region is None else region_mask(region, image.geometry).any(axis=2).T
+
+    def prepared(of: Image, place: tuple[int, int]) -> Plane:
+        plane = plane_of(of.data, place, of.frames)
+        plane = filled(plane, holes_in(plane, of), values.dtype)
+        return np.log(np.maximum(plane, floor)) if mode == "log" else plane
+
+    found, current = [], -1
+    for k, frame in progress.each(sorted(places(image)), "Subtracting"):
+        if k != current:
+            current, behind = k, prepared(background, (k, 0))
+            finder = ShiftFinder(behind, inside) if auto_shift else None
+        plane = prepared(source, (k, frame))
+        right, down = finder.find(plane) if finder else (0.0, 0.0)
+        found.append((round(right * reduction, 2), round(down * reduction, 2)))
+        moved = shifted(behind, right + shift_x / reduction, down + shift_y / reduction)
+        np.subtract(plane, moved, out=plane_of(values, (k, frame), image.frames))
+    reach = detail_reach(image, values) or 1.0
+    if image.colour:
+        values *= image.white / 2 / reach if mode == "log" else 1
+        values += image.white / 2
+    values += bias
+    settings: dict[str, Any] = {"mask_frame": mask_frame, "mask_count": mask_count, "mode": mode}
+    settings |= {"shift_x": shift_x, "shift_y": shift_y, "bias": bias, "auto_shift": auto_shift}
+    if auto_shift:
+        settings |= {"region": region, "shifts": tuple(found)}
+    if mode == "log" and getattr(image.header, "PixelIntensityRelationship", "") == "LOG":
+        notes.append(Note("The file's values are logarithmic already, so linear suits it."))
+    others = () if mask is None else (mask,)
+    window = bias - reach, bias + reach
+    result = finish(image, values, "subtract", settings, window=window, others=others)
+    return replace(result, notes=tuple(dict.fromkeys((*result.notes, *notes))))
+
+
+def mask_of(image: Image, mask: Image | None, first: int, count: int) -> Image:
+    """The mean of `count` frames from number `first`, of the mask or else of the image."""
+    if mask is None and image.frames == 1:
+        raise ParameterError(f"{image.label} has one frame, so subtraction needs a mask image.")
+    run = image if mask is None else mask
+    if first + count - 1 > run.frames:
+        name = "mask_frame" if first > run.frames else "mask_count"
+        raise ParameterError(f"{name} goes past the {run.frames} frame(s) of {run.label}.")
+    one = run.frame(first - 1)
+    if count == 1:
+        return one
+    return replace(one, data=run.data[:, :, :, first - 1 : first - 1 + count].mean(3, np.float32))
+
+
+def _on_grid(image: Image, mask: Image) -> tuple[Image, list[Note]]:
+    """The grey mask, pixel for pixel under the image, and what to know about the pair."""
+    if mask.unit != image.unit:
+        raise ParameterError(
+            f"The mask is in {mask.unit or 'no unit'} and {image.label} in"
+            f" {image.unit or 'no unit'}; subtract images of one kind."
+        )
+    if mask.hints.inverted != image.hints.inverted:
+        raise ParameterError(
+            f"Only one of the mask and {image.label} is stored as a negative; subtract images of"
+            " one kind."
+        )
+    notes, ours, theirs = list(pair_warnings(image, mask)), image.geometry, mask.geometry
+    mask = grey(mask)
+    if ours.same_grid(theirs):
+        return mask, notes
+    placed = Orientation.UNKNOWN not in (ours.orientation, theirs.orientation)
+    if placed and not ours.is_flat:
+        from trasluz.pairing import no_overlap, overlaps
+        from trasluz.resample import resample
+
+        if not overlaps(ours, theirs):
+            raise no_overlap(image, mask)
+        mask = resample(mask, ours)
+        if np.isnan(mask.data).any():
+            text = "The mask covers only part of the image; beyond it the difference is not valid."
+            notes.append(Note(text, warning=True))
+        return mask, [*notes, Note("The mask was resampled onto the image's grid.")]
+    axes = (grid.affine[:3, :2] / grid.spacing[:2] for grid in (ours, theirs))
+    if ours.shape != theirs.shape or (placed and np.multiply(*axes).sum(axis=0).min() < 0.5):
+        raise GeometryError(
+            f"The mask must have the size and the orientation of {image.label}; choose another."
+        )
+    return mask, notes

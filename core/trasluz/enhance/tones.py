@@ -1,0 +1,193 @@
+"""Steps that map each value by itself.
+
+Results stay on the input's scale and keep its polarity, so a MONOCHROME1 image is still one.
+"Brighter" and "darker" always mean as the image is shown.
+"""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trasluz.enhance.kinds import Area, Level, Shape
+from trasluz.enhance.planes import grey, shown_range, whole_scale
+from trasluz.enhance.regions import region_mask, region_values
+from trasluz.enhance.results import finish, through_curve
+from trasluz.errors import ParameterError
+from trasluz.image import Image
+from trasluz.metadata import Window, WindowPreset
+from trasluz.parameters import Choice, Interval, Number, Switch, operation
+from trasluz.progress import Progress
+from trasluz.windows import default_window, presets
+
+Scale = Annotated[
+    Window | None,
+    Interval("Range", "The darkest and brightest values (default: the image's).", advanced=True),
+]
+Shown = Annotated[
+    Window | None,
+    Interval("Range", "The values to work on (default: the image's window).", advanced=True),
+]
+
+
+@operation
+def negative(image: Image, *, scale: Scale = None, progress: Progress | None = None) -> Image:
+    """low + high − value."""
+    scale = scale or whole_scale(image)
+    total = sum(scale)
+    values = through_curve(image, lambda v: total - v, progress)
+    windows = tuple(
+        WindowPreset(
+            w.name, total - w.high, total - w.low, None if w.curve is None else 1 - w.curve[::-1]
+        )
+        for w in (presets(image)[:1] if image.unit else image.hints.windows)
+    )
+    return finish(image, values, "negative", {"scale": scale}, windows=windows, reverses=True)
+
+
+def upright(image: Image) -> Image:
+    """The same look with high values bright, for formats that cannot say MONOCHROME1."""
+    if not image.hints.inverted or image.colour:
+        return image
+    result = negative(image)
+    return replace(result, hints=replace(result.hints, inverted=False), history=image.history)
+
+
+@operation
+def stretch(
+    image: Image,
+    *,
+    r1: Annotated[float | None, Level("From", "The first point's input value.")] = None,
+    s1: Annotated[float | None, Level("Becomes", "The first point's output value.")] = None,
+    r2: Annotated[float | None, Level("To", "The second point's input value.")] = None,
+    s2: Annotated[float | None, Level("Becomes", "The second point's output value.")] = None,
+    scale: Scale = None,
+    progress: Progress | None = None,
+) -> Image:
+    """Straight lines from (low, low) through (r1, s1) and (r2, s2) to (high, high).
+
+    By default the percentiles 0.1 and 99.9 go to the ends of the range; r1 = r2 is a threshold.
+    """
+    low, high = scale = scale or whole_scale(image)
+    if r1 is None or r2 is None:
+        first, last = default_window(replace(grey(image), modality=""))
+        r1 = min(first, last if r2 is None else r2) if r1 is None else r1
+        r2 = max(last, r1) if r2 is None else r2
+    if r1 > r2:
+        raise ParameterError(f"r1 must not be above r2, but they are {r1:g} and {r2:g}.")
+    s1, s2 = low if s1 is None else s1, high if s2 is None else s2
+    points = [(low, low)] * (low < r1) + [(r1, s1), (r2, s2)] + [(high, high)] * (r2 < high)
+    inputs, outputs = np.transpose(points)
+    values = through_curve(image, lambda v: np.interp(v, inputs, outputs), progress)
+    settings = {"r1": r1, "s1": s1, "r2": r2, "s2": s2, "scale": scale}
+    return finish(image, values, "stretch", settings, window=(min(low, s1, s2), max(high, s1, s2)))
+
+
+@operation
+def threshold(
+    image: Image,
+    *,
+    level: Annotated[
+        float | None, Level("Level", "Where black meets white (default: mid-window).")
+    ] = None,
+    scale: Scale = None,
+    progress: Progress | None = None,
+) -> Image:
+    """The top of the range at and above `level`, and its bottom below."""
+    low, high = scale = scale or whole_scale(image)
+    cut = sum(shown_range(image)) / 2 if level is None else level
+    values = through_curve(image, lambda v: np.where(v >= cut, high, low), progress)
+    return finish(image, values, "threshold", {"level": cut, "scale": scale}, window=scale)
+
+
+@operation
+def gamma(
+    image: Image,
+    *,
+    gamma: Annotated[float, Number("Gamma", "Below 1 brightens; above 1 darkens.", 0.1, 5.0)] = 0.7,
+    scale: Shown = None,
+    progress: Progress | None = None,
+) -> Image:
+    """Brightness, from 0 to 1 over the range, to a power. Values beyond the range are kept."""
+    scale = scale or shown_range(image)
+    black, white = _black_and_white(image, scale)
+
+    def curve(v: NDArray[Any]) -> NDArray[Any]:
+        share = (v - black) / ((white - black) or 1)
+        inside = share.clip(0, 1)
+        return np.asarray(v + (inside**gamma - inside) * (white - black))
+
+    values = through_curve(image, curve, progress)
+    return finish(image, values, "gamma", {"gamma": gamma, "scale": scale})
+
+
+@operation
+def sigmoid(
+    image: Image,
+    *,
+    centre: Annotated[
+        float | None, Level("Centre", "The value of greatest contrast (default: mid-window).")
+    ] = None,
+    gain: Annotated[float, Number("Gain", "4 keeps the centre's contrast.", 1.0, 40.0)] = 6.0,
+    scale: Shown = None,
+    progress: Progress | None = None,
+) -> Image:
+    """low + width / (1 + exp(gain · (centre − value) / width))."""
+    low, high = scale = scale or shown_range(image)
+    middle, width = (low + high) / 2 if centre is None else centre, high - low
+
+    def curve(v: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(low + width / 2 * (1 + np.tanh(gain / 2 * (v - middle) / (width or 1))))
+
+    settings = {"centre": middle, "gain": gain, "scale": scale}
+    return finish(image, through_curve(image, curve, progress), "sigmoid", settings, window=scale)
+
+
+@operation
+def slice_levels(
+    image: Image,
+    *,
+    band: Annotated[
+        Window | None,
+        Interval("Band", "The values to pick out (default: the region's, or mid-window)."),
+    ] = None,
+    rest: Annotated[
+        str,
+        Choice("The rest", "What becomes of other values.", {"keep": "Keep", "flat": "Flatten"}),
+    ] = "keep",
+    tone: Annotated[
+        str, Choice("Show as", "How to show the band.", {"bright": "White", "dark": "Black"})
+    ] = "bright",
+    region: Annotated[Shape | None, Area("Region", "Gives the band, if that is not set.")] = None,
+    inside: Annotated[bool, Switch("Only inside the region", "Change nothing outside it.")] = False,
+    scale: Scale = None,
+    progress: Progress | None = None,
+) -> Image:
+    """Show an inclusive band of values as white or black, and keep or flatten the rest."""
+    if inside and region is None:
+        raise ParameterError("inside needs a region; draw one or switch it off.")
+    if band is None and region is not None:
+        found = region_values(image, region)
+        band = float(found.min()), float(found.max())
+    elif band is None:
+        low, high = shown_range(image)
+        band = low + 0.4 * (high - low), low + 0.6 * (high - low)
+    first, last = band
+    scale = scale or whole_scale(image)
+    other, marked = _black_and_white(image, scale)[:: 1 if tone == "bright" else -1]
+
+    def curve(v: NDArray[Any]) -> NDArray[Any]:
+        return np.where((v >= first) & (v <= last), marked, v if rest == "keep" else other)
+
+    values = through_curve(image, curve, progress)
+    if inside and region is not None:
+        outside = ~region_mask(region, image.geometry)
+        np.copyto(values.T, grey(image).data.T, where=outside.T)
+    settings = {"band": band, "rest": rest, "tone": tone, "region": region, "inside": inside}
+    flat = rest == "flat" and not inside
+    return finish(image, values, "slice", settings, window=scale if flat else None)
+
+
+def _black_and_white(image: Image, scale: Window) -> Window:
+    return (scale[1], scale[0]) if image.hints.inverted and not image.colour else scale

@@ -1,0 +1,123 @@
+"""Statistics as figures, as plots that any toolkit can draw, and as a table."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trasluz.geometry import Floats
+from trasluz.statistics.api import Statistics
+from trasluz.statistics.distributions import Distribution
+
+TITLES = {
+    "two_pixel": "Residual: mean of two previous pixels",
+    "least_squares": "Residual: least squares",
+    "dc": "DCT: mean (first coefficient)",
+    "horizontal": "DCT: horizontal (second coefficient)",
+    "vertical": "DCT: vertical (third coefficient)",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    name: str
+    title: str
+    x_label: str
+    y_label: str
+    #: The (x, y) of each named line.
+    lines: Mapping[str, tuple[Floats, Floats]]
+    #: The part of the x axis to show first.
+    x_range: tuple[float, float]
+
+
+def figures(found: Statistics) -> dict[str, Any]:
+    """The numbers, in JSON's own types. Entropies are in bits a sample."""
+    residuals = {name: _fit(one) for name, one in found.residuals.items()}
+    if "least_squares" in residuals:
+        names = "left", "upper", "upper_left"
+        residuals["least_squares"]["weights"] = dict(zip(names, found.weights, strict=True))
+    return {
+        "image": found.label,
+        "unit": found.unit,
+        "count": found.count,
+        "min": found.minimum,
+        "max": found.maximum,
+        "mean": found.mean,
+        "sd": found.sd,
+        "entropy": found.histogram.entropy,
+        "bin_width": found.histogram.step,
+        "autocovariance": {name: curve.tolist() for name, curve in found.autocovariance.items()},
+        "residuals": residuals,
+        "dct": {name: _fit(one) for name, one in found.dct.items()},
+    }
+
+
+def plots(found: Statistics) -> list[Plot]:
+    result = [histogram_plot(found.histogram, found.unit)]
+    if lines := {
+        f"Along {name}": (np.arange(len(curve), dtype=float), curve)
+        for name, curve in found.autocovariance.items()
+    }:
+        reach = (0.0, max(max(len(x) for x, _ in lines.values()) - 1.0, 1.0))
+        title = "Normalised autocovariance"
+        result.append(Plot("autocovariance", title, "Lag (pixels)", "ρ", lines, reach))
+    for kind, group in (("residual", found.residuals), ("dct", found.dct)):
+        for name, one in group.items():
+            lines = {"Measured": (one.values, one.probability)}
+            lines["Laplacian fit"] = one.values, one.laplacian
+            shown = one.quantile(0.005) - one.step, one.quantile(0.995) + one.step
+            title = f"{TITLES[name]}, {one.entropy:.2f} bits"
+            axis = _axis("Residual" if kind == "residual" else "Coefficient", found.unit)
+            result.append(Plot(f"{kind}_{name}", title, axis, "Probability", lines, shown))
+    return result
+
+
+def histogram_plot(histogram: Distribution, unit: str = "", averaged: bool = False) -> Plot:
+    name = "Average histogram" if averaged else "Histogram"
+    values = histogram.values
+    return Plot(
+        name.lower().replace(" ", "_"),
+        f"{name}, {histogram.entropy:.2f} bits",
+        _axis("Value", unit),
+        "Probability",
+        {"Measured": (values, histogram.probability)},
+        (float(values[0] - histogram.step), float(values[-1] + histogram.step)),
+    )
+
+
+def rows(label: str, drawn: Iterable[Plot], numbers: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """One long table: a row for each figure, then one for each point of each line."""
+    table = [
+        {"image": label, "statistic": name, "series": "", "x": "", "value": value}
+        for name, value in _flat(numbers)
+    ]
+    for plot in drawn:
+        for series, (xs, ys) in plot.lines.items():
+            start = {"image": label, "statistic": plot.name, "series": series}
+            points = zip(xs.tolist(), ys.tolist(), strict=True)
+            table += [start | {"x": x, "value": y} for x, y in points]
+    return table
+
+
+def _flat(numbers: Mapping[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:
+    for name, value in numbers.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{name}.")
+        elif name != "image" and not isinstance(value, list):
+            yield prefix + name, value
+
+
+def _fit(one: Distribution) -> dict[str, Any]:
+    return {
+        "entropy": one.entropy,
+        "mean": one.mean,
+        "sd": one.sd,
+        "laplacian_centre": one.quantile(0.5),
+        "laplacian_scale": one.laplacian_scale,
+        "laplacian_distance": one.laplacian_distance,
+    }
+
+
+def _axis(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
