@@ -61,7 +61,8 @@ def _series_lines(report: dict[str, Any]) -> Iterator[str]:
 
 
 def _image_lines(report: dict[str, Any]) -> Iterator[str]:
-    spacing = report["spacing_mm"]
+    is_picture = report["shape"][2] == 1 and not report["frame_of_reference"]
+    spacing = (report["spacing_mm"] or [])[: 2 if is_picture else 3]
     values = (
         "none is a number"
         if report["min"] is None

@@ -10,7 +10,7 @@ import pytest
 import SimpleITK as sitk
 
 from support.formats import assert_same_in_space, from_itk, oblique, said, volume, voxels
-from trasluz import Image, load, save
+from trasluz import Geometry, Image, load, save
 from trasluz.errors import WriteError
 from trasluz.geometry import Orientation
 from trasluz.metadata import Step, Study
@@ -255,3 +255,12 @@ def test_force_replaces_only_our_own_series(tmp_path):
         with pytest.raises(WriteError, match="not replaced"):
             save(volume(), out, force=True)
         (out / "extra").rmdir() if (out / "extra").is_dir() else (out / "extra").unlink()
+
+
+def test_a_size_at_the_detector_stays_one(tmp_path, validate):
+    header = pydicom.Dataset()
+    header.ImagerPixelSpacing = ["0.09409090909091"] * 2
+    geometry = Geometry.unoriented((7, 6, 1), (0.09409090909091, 0.09409090909091, 1))
+    save(Image(voxels((7, 6, 1)), geometry, modality="DX", header=header), tmp_path / "out")
+    validate(tmp_path / "out")
+    assert said(load(tmp_path / "out").notes, "is that at the detector")

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 from pydicom import uid
 from pydicom.dataset import Dataset
 from pydicom.tag import Tag
@@ -47,7 +48,12 @@ def add_kind(dataset: Dataset, image: Image, kind: uid.UID) -> None:
         dataset.ImageOrientationPatient = [decimal(round(c, 10)) for c in axes[:, :2].T.flat]
         dataset.SliceThickness = dataset.SpacingBetweenSlices = decimal(image.geometry.spacing[2])
     if image.geometry.calibrated:
-        dataset.PixelSpacing = [decimal(size) for size in image.geometry.spacing[1::-1]]
+        sizes = image.geometry.spacing[1::-1]
+        dataset.PixelSpacing = [decimal(size) for size in sizes]
+        # Equal sizes tell a reader that they are at the detector, where the anatomy is magnified.
+        detector = source_value(image, "ImagerPixelSpacing")
+        if np.shape(detector) == (2,) and not has_position(image) and np.allclose(detector, sizes):
+            dataset.ImagerPixelSpacing = list(dataset.PixelSpacing)
     if kind in (CT, MR):
         position = source_value(image, "PatientPosition")
         dataset.PatientPosition = position if position in _POSITIONS else None
