@@ -7,11 +7,11 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QStackedWidget, QVBoxLayout, QWidget
 
+from trasluz.display.exporting import files_of
 from trasluz.errors import TrasluzError, WriteError
 from trasluz.outputs import atomic_file
 from trasluz.progress import Progress
 from trasluz.scene.content import Tableau
-from trasluz.scene.exporting import files_of
 from trasluz_app.dialogs import files
 from trasluz_app.docks.histogram import HistogramDock
 from trasluz_app.docks.layers import LayersDock
@@ -85,7 +85,7 @@ class MainWindow(QMainWindow):
         self.resizeDocks([self.docks["Histogram"]], [88], Qt.Orientation.Vertical)
 
         self.opener.session_found.connect(self.sessions.open)
-        self.opener.listed.connect(self.docks["Studies"].show)
+        self.opener.listed.connect(self._show_studies)
         self.layers.details_wanted.connect(self.show_details)
         self.jobs.crashed.connect(self.report_fault)
         self.workspace.changed.connect(self._refresh)
@@ -175,6 +175,12 @@ class MainWindow(QMainWindow):
         self.document.close()
         event.accept()
 
+    def _show_studies(self) -> None:
+        if self.docks["Studies"].isHidden():
+            self.docks["Studies"].show()
+            sharing = [self.docks["Studies"], self.docks["Layers"]]
+            self.resizeDocks(sharing, [550, 450], Qt.Orientation.Vertical)
+
     def _dock(self, name: str, widget: QWidget, area: Qt.DockWidgetArea) -> QDockWidget:
         dock = self.docks[name] = QDockWidget(name, self)
         dock.setWidget(widget)
@@ -203,15 +209,15 @@ class MainWindow(QMainWindow):
             None,
         )
         column.addStretch(2)
-        for text in (label("Trasluz", "title"), self._invitation):
+        title, caution = label("Trasluz", "title"), label("Not a certified medical device.", "hint")
+        for text in (title, self._invitation, caution):
             text.setAlignment(Qt.AlignmentFlag.AlignCenter)
-            column.addWidget(text)
+        column.addWidget(title)
+        column.addWidget(self._invitation)
         column.addSpacing(12)
         column.addWidget(self._ways_in)
         column.addStretch(3)
-        column.addWidget(
-            label("Not a certified medical device.", "hint"), 0, Qt.AlignmentFlag.AlignCenter
-        )
+        column.addWidget(caution)
         return page
 
     def _refresh(self) -> None:

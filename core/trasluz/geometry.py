@@ -2,8 +2,10 @@
 z superior), in millimetres unless a geometry is not calibrated."""
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -69,15 +71,15 @@ class Geometry:
         sx, sy, sz = spacing or (1.0, 1.0, 1.0)
         return cls(shape, np.diag([-sx, -sy, sz, 1.0]), Orientation.UNKNOWN, spacing is not None)
 
-    @property
+    @cached_property
     def spacing(self) -> Floats:
         """The distance between neighbouring voxels along each axis."""
-        return np.linalg.norm(self.affine[:3, :3], axis=0)
+        return _fixed(np.linalg.norm(self.affine[:3, :3], axis=0))
 
-    @property
+    @cached_property
     def inverse(self) -> Floats:
         """The affine from world to voxel indices."""
-        return np.asarray(np.linalg.inv(self.affine), dtype=np.float64)
+        return _fixed(np.linalg.inv(self.affine))
 
     @property
     def is_flat(self) -> bool:
@@ -93,14 +95,15 @@ class Geometry:
         """In mm³; right for sheared grids too."""
         return float(abs(np.linalg.det(self.affine[:3, :3])))
 
-    @property
+    @cached_property
     def centre(self) -> Floats:
-        return self.to_world((np.array(self.shape) - 1) / 2)
+        return _fixed(self.to_world((np.array(self.shape) - 1) / 2))
 
-    @property
+    @cached_property
     def corners(self) -> Floats:
         """The eight outer corners of the outermost voxels, in world coordinates."""
-        return self.to_world(list(itertools.product(*((-0.5, n - 0.5) for n in self.shape))))
+        indices = itertools.product(*((-0.5, n - 0.5) for n in self.shape))
+        return _fixed(self.to_world(list(indices)))
 
     def to_world(self, index: ArrayLike) -> Floats:
         """World positions of voxel indices, shape (..., 3)."""
@@ -148,11 +151,17 @@ def apply_affine(matrix: ArrayLike, points: ArrayLike) -> Floats:
 
 def direction_letters(direction: ArrayLike) -> str:
     """Letters for a RAS+ direction, the strongest component first."""
-    unit = np.asarray(direction, dtype=np.float64)
-    unit = unit / np.linalg.norm(unit)
-    order = np.argsort(-np.abs(unit), kind="stable")
+    parts = np.asarray(direction, dtype=np.float64).tolist()
+    least = OBLIQUE_LETTER * math.hypot(*parts)
+    order = sorted(range(3), key=lambda axis: -abs(parts[axis]))
     return "".join(
-        ("RAS" if unit[axis] > 0 else "LPI")[axis]
+        ("RAS" if parts[axis] > 0 else "LPI")[axis]
         for axis in order
-        if abs(unit[axis]) >= OBLIQUE_LETTER
+        if abs(parts[axis]) >= least > 0
     )
+
+
+def _fixed(values: ArrayLike) -> Floats:
+    array = np.asarray(values, dtype=np.float64)
+    array.flags.writeable = False
+    return array

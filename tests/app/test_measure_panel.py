@@ -10,7 +10,7 @@ from PySide6.QtCore import QPoint, Qt
 
 @pytest.fixture
 def panel(user):
-    """A ramp along x on anisotropic voxels, under a PET with a 3×3×3 hot block around (30, 20, 20)."""
+    """A ramp along x on anisotropic voxels, under a PET with a hot block around (30, 20, 20)."""
     ramp = np.arange(60, dtype=np.float32)[:, None, None] * np.ones((60, 30, 11), np.float32)
     user.open_array(ramp, "MR", np.diag([1, 2, 4, 1]))
     uptake = np.ones((30, 30, 21), np.float32)

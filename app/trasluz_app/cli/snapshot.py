@@ -11,6 +11,7 @@ import numpy as np
 from trasluz.display.camera import PLANES, snapped
 from trasluz.display.coats import MODES
 from trasluz.display.colour_maps import COLOUR_MAPS
+from trasluz.display.exporting import AS_SHOWN, files_of, image_to_save
 from trasluz.display.layouts import LAYOUTS, PaneSpec, panes_for
 from trasluz.errors import ParameterError, WriteError
 from trasluz.metadata import Note
@@ -20,7 +21,6 @@ from trasluz.parameters import Interval, Number
 from trasluz.progress import Progress
 from trasluz.scene import building
 from trasluz.scene.content import Tableau
-from trasluz.scene.exporting import AS_SHOWN, files_of, image_to_save
 from trasluz.scene.measuring import measure_scene
 from trasluz.scene.model import as_point
 from trasluz.scene.notices import warnings_for

@@ -1,0 +1,156 @@
+"""All about one layer: what it is, what was assumed in reading it, its SUV, and its tags."""
+
+from functools import partial
+from typing import Any
+
+from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QTabWidget, QVBoxLayout, QWidget
+
+from trasluz.geometry import Orientation
+from trasluz.image import Image
+from trasluz.io import search_tags, tags
+from trasluz.progress import Progress
+from trasluz.scene.content import Shown
+from trasluz.scene.sources import reread
+from trasluz_app.dialogs.base import Dialog
+from trasluz_app.dialogs.layout import SpacingDialog
+from trasluz_app.dialogs.suv import SuvForm
+from trasluz_app.state.latest import Latest
+from trasluz_app.state.workspace import Workspace
+from trasluz_app.widgets.basics import Chooser, button, described, label, row
+from trasluz_app.widgets.plots import Table
+
+#: The tag list shows this many rows; a search looks through all.
+MOST_TAGS = 600
+_MODALITIES = {None: "Modality as read", "MR": "MR", "CT": "CT", "PT": "PET", "NM": "SPECT"}
+
+
+def summary_text(shown: Shown) -> str:
+    image, grid = shown.series, shown.geometry
+    axes = 2 if grid.is_flat else 3
+    source = shown.layer.recipe.settings.get("path")
+    facts = {
+        "From": source,
+        "Modality": image.modality or "not stated",
+        "Size": " × ".join(map(str, grid.shape[:axes]))
+        + (f", {image.frames} frames" if image.frames > 1 else "")
+        + (", colour" if image.colour else ""),
+        "Voxel": " × ".join(f"{size:.4g}" for size in grid.spacing[:axes]) + " mm"
+        if grid.calibrated
+        else "not known",
+        "Axes run towards": ", ".join(filter(None, map(grid.letters, grid.affine[:3, :axes].T)))
+        or "not known",
+        "Unit": image.unit or "none stated",
+    }
+    notes = dict.fromkeys((*shown.content.image.notes, *image.notes))
+    sections = {
+        "Notes": [("Warning: " if note.warning else "") + note.text for note in notes]
+        or ["Nothing was assumed or repaired."],
+        "History": [str(step) for step in image.history],
+    }
+    lines = [f"{name}: {value}" for name, value in facts.items() if value]
+    for title, entries in sections.items():
+        lines += ["", title, *(f"• {entry}" for entry in entries)] if entries else []
+    return "\n".join(lines)
+
+
+def _found(image: Image, words: str, memo: dict[str, Any], progress: Progress) -> list[Any]:
+    if memo.get("header") is not image.header or "rows" not in memo:
+        memo.update(header=image.header, rows=tags(image))
+    return search_tags(memo["rows"], words) if words else memo["rows"]
+
+
+class DetailsDialog(Dialog):
+    def __init__(self, parent: QWidget, workspace: Workspace, id: str) -> None:
+        super().__init__(parent, "Notes, SUV and tags")
+        self._workspace, self._id = workspace, id
+        self._memo: dict[str, Any] = {}
+        self._latest: Latest[list[Any]] = Latest(workspace.jobs, "Listing tags", self._show_tags)
+        self.heading = label(role="heading")
+        self.summary = described(QPlainTextEdit(readOnly=True), "Summary and notes")
+        self.modality = Chooser(
+            "Modality",
+            "It sets the colours and the default window",
+            _MODALITIES,
+            lambda code: self._reread("Modality", modality=code),
+        )
+        self.flip = button(
+            "Flip left and right", "For a file that does not record its sides", self._flip
+        )
+        self.spacing = button(
+            "Voxel size…",
+            "Give the size that the file lacks",
+            lambda: SpacingDialog(self, workspace, id).open(),
+        )
+        self._fixes = row(self.modality, self.flip, self.spacing, None)
+        self.modality.setMinimumContentsLength(14)
+        self.search = described(
+            QLineEdit(placeholderText="Search by name, number or value"), "Search the tags"
+        )
+        self.search.textChanged.connect(self._refresh)
+        self.tags, self.tag_count = Table("Tags", fitted=False), label(role="hint")
+        self.suv = SuvForm(workspace, id)
+        self.tabs = QTabWidget()
+        for title, widgets in (
+            ("Notes", (self.summary, self._fixes)),
+            ("SUV", (self.suv,)),
+            ("Tags", (self.search, self.tags, self.tag_count)),
+        ):
+            page = QWidget()
+            layout = QVBoxLayout(page)
+            for widget in widgets:
+                layout.addWidget(widget)
+            self.tabs.addTab(page, title)
+        self.body.addWidget(self.heading)
+        self.body.addWidget(self.tabs)
+        self.add_buttons()
+        self.resize(680, 560)
+        workspace.changed.connect(self._refresh)
+        self.finished.connect(self._let_go)
+        self._refresh()
+
+    def _let_go(self) -> None:
+        self._workspace.changed.disconnect(self._refresh)
+        self._latest.clear()
+        self._memo.clear()
+
+    def _reread(self, what: str, **options: Any) -> None:
+        self._workspace.edit(what, reread(self._workspace.scene, self._id, **options))
+
+    def _flip(self) -> None:
+        options = self._workspace.scene.layer(self._id).recipe.settings.get("options", {})
+        self._reread("Flip left and right", flip_lr=None if options.get("flip_lr") else True)
+
+    def _refresh(self) -> None:
+        shown = self._workspace.tableau.ready.get(self._id)
+        if shown is None:
+            self.reject()
+            return
+        image, recipe = shown.content.image, shown.layer.recipe
+        options = recipe.settings.get("options", {})
+        self.heading.setText(shown.layer.name)
+        if (text := summary_text(shown)) != self.summary.toPlainText():
+            self.summary.setPlainText(text)
+        self._fixes.setVisible(recipe.operation == "load")
+        self.modality.show_value(options.get("modality"))
+        self.modality.setVisible(not image.study.uid)
+        self.flip.setVisible(image.geometry.orientation is Orientation.SIDES_UNVERIFIED)
+        self.spacing.setVisible(not image.geometry.calibrated or "spacing" in options)
+        self.tabs.setTabVisible(1, recipe.operation == "load" and image.uptake is not None)
+        self.tabs.setTabVisible(2, recipe.operation == "load")
+        if self.tabs.isTabVisible(1):
+            self.suv.refresh(shown)
+        words = self.search.text().strip()
+        self._latest.want((id(image.header), words), partial(_found, image, words, self._memo))
+
+    def _show_tags(self) -> None:
+        found = self._latest.value or []
+        rows = [
+            ("    " * t.depth + t.tag, t.name, " ".join(t.value.split())) for t in found[:MOST_TAGS]
+        ]
+        self.tags.fill(("Tag", "Name", "Value"), rows)
+        more = (
+            f"; the first {MOST_TAGS} are shown, and a search finds the rest"
+            if len(found) > MOST_TAGS
+            else ""
+        )
+        self.tag_count.setText(self._latest.error or f"{len(found)} rows{more}.")

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
+from trasluz.display.exporting import AS_SHOWN, files_of, image_to_save
 from trasluz.io import SAVE_FORMATS, check_target, save
 from trasluz.io.anonymise import REMAINING
 from trasluz.metadata import Note
 from trasluz.progress import Progress
 from trasluz.scene.content import Tableau
-from trasluz.scene.exporting import AS_SHOWN, files_of, image_to_save
 from trasluz_app.dialogs import files
 from trasluz_app.dialogs.base import Dialog
 from trasluz_app.state.workspace import Workspace

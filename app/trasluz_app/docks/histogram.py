@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QHBoxLayout, QWidget
+from PySide6.QtWidgets import QGraphicsItem, QHBoxLayout, QWidget
 
 from trasluz.metadata import Window
 from trasluz.scene.content import Shown
@@ -16,7 +16,7 @@ from trasluz_app.widgets.parameter_form import Bounds
 from trasluz_app.widgets.plots import plot
 
 #: The plot follows a window that is dragged in a pane this often, which leaves the time to panes.
-_REDRAW_MILLISECONDS = 60
+_REDRAW_MILLISECONDS = 100
 
 
 class HistogramDock(QWidget):
@@ -40,6 +40,7 @@ class HistogramDock(QWidget):
         self._bars = pg.PlotCurveItem(
             [0, 1], [0], pen=None, brush="#56616d", fillLevel=0, stepMode="center"
         )
+        self._bars.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
         self._curve = pg.PlotCurveItem(pen=pg.mkPen("#ffc247"), antialias=True)
         self.region = pg.LinearRegionItem(
             brush=(92, 200, 255, 26),
@@ -107,9 +108,9 @@ class HistogramDock(QWidget):
             id(shown.curve),
             shown.layer.inverted,
         )
-        if drawn == self._drawn and shown is not None:
+        if (drawn, self._workspace.dragging) == self._drawn and shown is not None:
             return
-        self._drawn = drawn
+        self._drawn = drawn, self._workspace.dragging
         self.plot.getPlotItem().setVisible(shown is not None)
         if shown is None:
             self._serial = None
@@ -124,7 +125,8 @@ class HistogramDock(QWidget):
             with silenced(self.region):
                 self.region.setRegion((low, high))
             self.region.lines[0].setMovable(not shown.content.image.is_functional)
-            self.plot.setXRange(*_span(shown), padding=0.03)
+            if not self._workspace.dragging:
+                self.plot.setXRange(*_span(shown), padding=0.03)
         curve = (
             np.array([0.0, 1.0])
             if shown.curve is None

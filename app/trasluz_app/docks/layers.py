@@ -186,6 +186,8 @@ class LayersDock(QWidget):
         return Coat(shown, "grey")
 
     def _refresh(self) -> None:
+        if self._workspace.dragging:
+            return
         tableau = self._workspace.tableau
         coats = {shown.id: self._coat(shown) for shown in tableau.listed}
         self._fill(coats)

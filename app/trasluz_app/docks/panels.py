@@ -3,7 +3,7 @@
 from functools import partial
 from importlib import import_module
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QGridLayout, QScrollArea, QStackedWidget, QVBoxLayout, QWidget
 
 from trasluz_app.panels.base import Panel
@@ -42,7 +42,9 @@ class PanelDock(QWidget):
         layout.addLayout(self._tab_grid)
         layout.addWidget(self._stack, 1)
         self.setMinimumWidth(290)
-        controls.workspace.changed.connect(self._refresh)
+        self._later = QTimer(self, singleShot=True, interval=100)
+        self._later.timeout.connect(self._refresh)
+        controls.workspace.changed.connect(self._changed)
         self._refresh()
 
     @property
@@ -78,6 +80,13 @@ class PanelDock(QWidget):
         scroller.setWidget(panel)
         self._stack.addWidget(scroller)
         self._built[name] = panel, scroller
+
+    def _changed(self) -> None:
+        """During a drag in a pane the time goes to the panes."""
+        if not self._controls.workspace.dragging:
+            self._refresh()
+        elif not self._later.isActive():
+            self._later.start()
 
     def _refresh(self) -> None:
         reference = self._controls.workspace.tableau.reference

@@ -108,7 +108,8 @@ class StudiesDock(QWidget):
         for number, entry in enumerate(self._entries):
             study = entry.study
             who = (study.patient_name, study.patient_id)
-            name = f"{patient_text(study)}  {study.patient_id}".strip() or "No patient named"
+            name = "  ".join(dict.fromkeys((patient_text(study), study.patient_id))).strip()
+            name = name or "No patient named"
             count = sum(len(key) == 2 for key in groups) + 1
             parent = group(
                 who, self.tree.invisibleRootItem(), name if self._named else f"Patient {count}"
@@ -118,8 +119,9 @@ class StudiesDock(QWidget):
                     f"{date_text(study.date) if self._named else ''}  {study.description}".strip()
                 )
                 parent = group((*who, study.uid), parent, title or "Study")
+            description = " ".join(entry.description.split()) or "No description"
             kind = f"{entry.modality} localiser" if entry.is_localiser else entry.modality
-            text = f"{' '.join(entry.description.split()) or 'No description'}\n{kind} {_size_text(entry)}"
+            text = f"{description}\n{kind} {_size_text(entry)}"
             item = QTreeWidgetItem(parent, [text])
             item.setData(0, _NUMBER, number)
             item.setToolTip(0, plain_tip(text))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QVBoxLayout, QWidget
 
+from trasluz.display.exporting import files_of
 from trasluz.display.frame import Frame
 from trasluz.display.marks import Mark
 from trasluz.errors import TrasluzError
@@ -22,7 +23,6 @@ from trasluz.registration import (
 from trasluz.registration.matrices import about
 from trasluz.scene import aligning
 from trasluz.scene.content import Shown
-from trasluz.scene.exporting import files_of
 from trasluz_app.dialogs import files
 from trasluz_app.panels.base import Panel
 from trasluz_app.panels.landmarks import Landmarks

@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
+from trasluz.display.exporting import files_of
 from trasluz.fusion.choices import METHODS, RULES
 from trasluz.fusion.comparison import USUAL, Trial, candidate
 from trasluz.fusion.metrics import METRICS
@@ -13,7 +14,6 @@ from trasluz.fusion.presets import PRESETS
 from trasluz.progress import Progress
 from trasluz.scene.content import Tableau
 from trasluz.scene.explaining import comparison_layers
-from trasluz.scene.exporting import files_of
 from trasluz.scene.fusing import current_fusion, fusable, fusion_layer
 from trasluz.scene.model import Layer, Scene
 from trasluz.scene.view import Cell

@@ -24,6 +24,7 @@ from trasluz_app.widgets.basics import Chooser, button, form, icon_button, label
 from trasluz_app.widgets.parameter_form import Bounds, Fold, ParameterForm
 
 _WINDOWS = ("window_a", "window_b")
+_PRESETS = {name: effective(settle(fuse, p.settings)) for name, p in PRESETS.items()}
 _LAYOUTS = {"planes": "The result", "side-by-side": "A, B and the result"}
 
 
@@ -58,7 +59,9 @@ class FusionPanel(Panel):
             tip = f"The values of {letter} that are fused. It follows that layer's own window."
             bounds = Bounds(f"Window of {letter}", tip, partial(self._set_window, at))
             reset = icon_button(
-                "restore", f"Automatic window for {letter}", partial(self._reset_window, at)
+                "auto-fix",
+                f"Switch {letter} between its automatic window and the one that it is shown with",
+                partial(self._reset_window, at),
             )
             rows.addRow(f"Window {letter}", row(bounds, reset))
             self.windows.append(bounds)
@@ -111,10 +114,11 @@ class FusionPanel(Panel):
             self.third.show_value((*fused.recipe.inputs, "")[2])
         values = self.form.values()
         self._third_row.setVisible(values["method"] == "rgb")
-        keeps_both = effective(settle(fuse, values)).get("rule") == "keep-both"
+        in_effect = effective(settle(fuse, values))
+        keeps_both = in_effect.get("rule") == "keep-both"
         self.risk.setVisible(not keeps_both and values["method"] not in ("rgb", "weighted"))
         self.explain.refresh()
-        matching = [name for name, p in PRESETS.items() if _same(values, dict(p.settings))]
+        matching = [name for name, settings in _PRESETS.items() if settings == in_effect]
         if self.preset.value() not in matching:
             self.preset.show_value(next(iter(matching), None))
         result = tableau.ready.get(fused.id) if fused else None
@@ -187,7 +191,9 @@ class FusionPanel(Panel):
 
     def _reset_window(self, at: int) -> None:
         if pair := self.sources.pair(self.tableau):
-            self.workspace.edit_layer("Window", pair[at].id, window=None)
+            source = pair[at]
+            window = None if source.layer.window else source.window
+            self.workspace.edit_layer("Window", source.id, window=window)
 
     def _set_tint(self, id: str) -> None:
         if self.fused is not None:
@@ -196,7 +202,3 @@ class FusionPanel(Panel):
     def _save(self) -> None:
         if self.fused is not None:
             SaveDialog(self, self.workspace, self.fused.id).open()
-
-
-def _same(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    return effective(settle(fuse, one)) == effective(settle(fuse, other))

@@ -8,11 +8,12 @@ from typing import Any
 from PySide6.QtCore import QBuffer, Qt
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
+from trasluz.display.annotate import shortened
+from trasluz.display.exporting import files_of
 from trasluz.errors import ParameterError
 from trasluz.measurement import Measurement, profile_rows, summary
 from trasluz.progress import Progress
 from trasluz.scene.content import Tableau
-from trasluz.scene.exporting import files_of
 from trasluz.scene.measuring import (
     MASK,
     Measured,
@@ -195,7 +196,7 @@ class MeasurePanel(Panel):
             header, *rows = figure_table(result)
             rows.sort(key=lambda cells: not cells[1].startswith("SUV"))
             names, *figures = zip(header, *rows, strict=True)
-            self.table.fill(["", *(name[:14] for name in names[1:])], figures)
+            self.table.fill(["", *(shortened(name, 8) for name in names[1:])], figures)
         lines = [r for r in (result.readings if result else ()) if r.values is not None]
         for widget in self._profile:
             widget.setVisible(bool(lines))

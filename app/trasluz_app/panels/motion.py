@@ -3,10 +3,10 @@
 import numpy as np
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
+from trasluz.display.exporting import files_of
 from trasluz.parameters import settle
 from trasluz.registration import realign
 from trasluz.scene.content import Shown
-from trasluz.scene.exporting import files_of
 from trasluz.scene.model import Layer, Recipe
 from trasluz.scene.sources import unique_name
 from trasluz.tables import write_csv

@@ -1,6 +1,7 @@
 """The session as a document: its file, whether it has unsaved work, and its recovery copy."""
 
 import contextlib
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -28,6 +29,11 @@ def recovery_folder() -> Path:
 def orphans() -> list[Path]:
     """Recovery copies whose window is no longer running, the newest first."""
     found = []
+    for draft in recovery_folder().glob(".trasluz-*"):
+        # What a crash left half written.
+        with contextlib.suppress(OSError):
+            if time.time() - draft.stat().st_mtime > 3600:
+                draft.unlink()
     for file in recovery_folder().glob(f"[!.]*{ENDING}"):
         lock = _lock(file)
         if lock.tryLock(0):
@@ -115,7 +121,7 @@ class Document(QObject):
 
     def autosave(self) -> None:
         session, jobs = self._workspace.session, self._workspace.jobs
-        if session == self._copied or jobs.busy("autosave"):
+        if self._inherited is None and (session == self._copied or jobs.busy("autosave")):
             return
         copy, inherited = self._copy, self._inherited
 

@@ -1,6 +1,7 @@
 """Painting pixels and marks with Qt."""
 
 import functools
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -33,18 +34,32 @@ def _colour(css: str) -> QColor:
     return QColor("#" + css[7:] + css[1:7])
 
 
-@functools.cache
-def _font(size: int, bold: bool) -> tuple[QFont, QFontMetricsF]:
+@functools.lru_cache(maxsize=512)
+def _lettering(text: str, colour: str, shade: str, size: int, bold: bool, ratio: float) -> QImage:
+    """Text on its shade. Most of a pane's text is the same from one frame to the next."""
     font = QFont()
     font.setPixelSize(size)
     font.setBold(bold)
-    return font, QFontMetricsF(font)
+    metrics = QFontMetricsF(font)
+    width, height = (
+        math.ceil((metrics.horizontalAdvance(text) + 4) * ratio),
+        math.ceil(metrics.height() * ratio),
+    )
+    image = QImage(width, height, QImage.Format.Format_ARGB32_Premultiplied)
+    image.setDevicePixelRatio(ratio)
+    image.fill(_colour(shade))
+    with QPainter(image) as painter:
+        painter.setFont(font)
+        painter.setPen(_colour(colour))
+        painter.drawText(QPointF(2, metrics.ascent()), text)
+    return image
 
 
 def paint_marks(painter: QPainter, marks: Iterable[Mark]) -> None:
+    ratio = painter.device().devicePixelRatioF()
     for mark in marks:
         if isinstance(mark, Text):
-            _text(painter, mark)
+            _text(painter, mark, ratio)
         elif isinstance(mark, Line):
             _line(painter, mark)
         elif isinstance(mark, Handle):
@@ -54,15 +69,11 @@ def paint_marks(painter: QPainter, marks: Iterable[Mark]) -> None:
             _bar(painter, mark)
 
 
-def _text(painter: QPainter, mark: Text) -> None:
-    font, metrics = _font(mark.size, mark.bold)
-    width, height = metrics.horizontalAdvance(mark.text), metrics.height()
-    left = round(mark.x - width * _SHARES[mark.anchor[0]])
-    top = round(mark.y - height * _SHARES[mark.anchor[1]])
-    painter.fillRect(QRectF(left - 2, top, width + 4, height), _colour(mark.shade))
-    painter.setFont(font)
-    painter.setPen(_colour(mark.colour))
-    painter.drawText(QPointF(left, top + metrics.ascent()), mark.text)
+def _text(painter: QPainter, mark: Text, ratio: float) -> None:
+    image = _lettering(mark.text, mark.colour, mark.shade, mark.size, mark.bold, ratio)
+    left = mark.x - 2 - (image.width() / ratio - 4) * _SHARES[mark.anchor[0]]
+    top = mark.y - image.height() / ratio * _SHARES[mark.anchor[1]]
+    painter.drawImage(round(left), round(top), image)
 
 
 def _line(painter: QPainter, mark: Line) -> None:

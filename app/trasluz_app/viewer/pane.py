@@ -165,6 +165,7 @@ class Pane(QWidget):
         if self._drag is not None:
             self._drag, self._workspace.dragging = None, False
             self._workspace.history.seal()
+            self._workspace.changed.emit()
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         if event.button() == Qt.MouseButton.LeftButton:

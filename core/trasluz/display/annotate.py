@@ -37,7 +37,7 @@ def annotations(frame: Frame) -> list[Mark]:
     camera = frame.camera
     left, right, bottom = _MARGIN, camera.width - _MARGIN, camera.height - _MARGIN
     # Each corner's text stops short of the letter in the middle of its edge.
-    room = max(int((camera.width / 2 - 20) / 6.2), 8)
+    room = max(int((camera.width / 2 - 20) / 6.6), 8)
     if frame.spec.small and min(camera.width, camera.height) < _TINY:
         return _brief(frame)
     marks: list[Mark] = [
@@ -129,7 +129,8 @@ def _identity(frame: Frame) -> list[tuple[str, str]]:
     if frame.tableau.view.show_patient:
         lines += [(name, TEXT) for name in dict.fromkeys(map(patient_text, studies))]
         if not frame.spec.small:
-            lines += [(id, DIM) for id in dict.fromkeys(s.patient_id for s in studies)]
+            ids = dict.fromkeys(s.patient_id for s in studies if s.patient_id != patient_text(s))
+            lines += [(id, DIM) for id in ids]
             lines += [(date_text(day), DIM) for day in dict.fromkeys(s.date for s in studies)]
     steps = [step.operation for each in shown for step in each.image.history]
     cautions = {

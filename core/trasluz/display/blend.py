@@ -16,7 +16,7 @@ from trasluz.metadata import Window
 from trasluz.parallel import inline, kernel, over_slabs
 
 BLACK, WHITE = np.uint32(0xFF000000), np.uint32(0xFFFFFFFF)
-#: Ways to put a pixel on the canvas. In the last four the canvas gives only the brightness.
+#: Ways to put a pixel on the canvas. In the last four the canvas gives the structure.
 OVER, ADD, HSV, HSL, IHS, TINT = range(6)
 #: An edge is drawn where the window's range is crossed this steeply, in grey levels a voxel.
 _EDGE_SLOPES = (7, 16)
@@ -147,6 +147,10 @@ def _lay_all(canvas: Any, top: Any, way: int, opacity: Any) -> None:
         grey = (r + g + b) / f32(3)
         if way == OVER:
             r, g, b = r + share * (tr - r), g + share * (tg - g), b + share * (tb - b)
+        elif way == TINT:
+            # Strong colour dims the structure, so that it shows on white as well as on black.
+            keep, lend = f32(1) - share * max(tr, tg, tb) * f32(0.6 / 255), share * f32(0.75)
+            r, g, b = keep * r + lend * tr, keep * g + lend * tg, keep * b + lend * tb
         else:
             # Each of the others adds the top's colour, less a neutral level, times a gain.
             if way == ADD:
@@ -155,10 +159,8 @@ def _lay_all(canvas: Any, top: Any, way: int, opacity: Any) -> None:
                 neutral, gain = f32(255), share * grey / f32(255)
             elif way == HSL:
                 neutral, gain = f32(127.5), share * (f32(1) - abs(grey / f32(127.5) - f32(1)))
-            elif way == IHS:
-                neutral, gain = (tr + tg + tb) / f32(3), share
             else:
-                neutral, gain = f32(0.299) * tr + f32(0.587) * tg + f32(0.114) * tb, share
+                neutral, gain = (tr + tg + tb) / f32(3), share
             r, g, b = (
                 r + gain * (tr - neutral),
                 g + gain * (tg - neutral),

@@ -47,7 +47,7 @@ class Camera:
 
     def to_pixel(self, world: ArrayLike) -> Floats:
         """Where world positions of shape (..., 3) fall, as (..., 2)."""
-        offset = (np.asarray(world) - self.centre) @ np.stack([self.right, self.down], axis=1)
+        offset = (np.asarray(world) - self.centre) @ np.array([self.right, self.down]).T
         return offset / self.pixel + (self.width / 2, self.height / 2)
 
     def depth(self, world: ArrayLike) -> Floats:
@@ -59,7 +59,7 @@ class Camera:
         """From (row, column, depth in world units, 1) of a pixel's centre to the world."""
         affine = np.eye(4)
         columns = (self.down * self.pixel, self.right * self.pixel, self.normal)
-        affine[:3] = np.stack([*columns, self.to_world(0.5, 0.5)], axis=1)
+        affine[:3] = np.array([*columns, self.to_world(0.5, 0.5)]).T
         return affine
 
     @cached_property
@@ -68,6 +68,8 @@ class Camera:
 
     def finer(self, ratio: float) -> "Camera":
         """The same view with `ratio` times the pixels each way."""
+        if ratio == 1:
+            return self
         width, height = max(round(self.width * ratio), 1), max(round(self.height * ratio), 1)
         return replace(self, pixel=self.pixel / ratio, width=width, height=height)
 
@@ -157,6 +159,12 @@ class Slices:
 
 
 def slices_along(geometry: Geometry, normal: Floats) -> Slices:
+    return _slices(geometry, tuple(normal.tolist()))
+
+
+@lru_cache(maxsize=64)
+def _slices(geometry: Geometry, direction: tuple[float, ...]) -> Slices:
+    normal = np.array(direction)
     rows = geometry.inverse[:3, :3]
     rates = np.abs(rows @ normal)
     cosines = rates / np.linalg.norm(rows, axis=1)

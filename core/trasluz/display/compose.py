@@ -47,7 +47,7 @@ class Compositor:
             where = (shown.content.serial, layer.transform, layer.frame, camera.key, cut)
             values = kept(where, lambda: reslice.reslice(shown.image, camera, cut))
             key = (where, shown.window, coat.threshold, coat.way == "edges", coat.table.tobytes())
-            voxel = float(np.median(shown.geometry.spacing)) / camera.pixel
+            voxel = sorted(shown.geometry.spacing.tolist())[1] / camera.pixel
             return key, kept(key, lambda: _colours(coat, values, voxel))
 
         parts = [colours(coat) for coat in coats]

@@ -45,7 +45,7 @@ def marking_marks(
         if not lines:
             continue
         marks += lines
-        if region is not None and handles:
+        if region is not None and handles and not frame.spec.small:
             grips = frame.camera.to_pixel(
                 np.reshape(list(grips_of(frame, region).values()), (-1, 3))
             )

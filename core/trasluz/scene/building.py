@@ -13,7 +13,7 @@ from trasluz.scene.derivations import realise
 from trasluz.scene.fusing import fusion_layer, fusion_recipe
 from trasluz.scene.model import VOLUMES, Layer, Recipe, Scene
 from trasluz.scene.session import Session, load_session
-from trasluz.scene.sources import OVERLAY_OPACITY, in_suv, unique_name
+from trasluz.scene.sources import OVERLAY_OPACITY, in_suv, layer_name, unique_name
 from trasluz.scene.view import View
 
 
@@ -41,7 +41,7 @@ def overlaid(images: Sequence[Image]) -> Tableau:
     scene, contents = Scene(), {}
     for at, image in enumerate(images):
         opacity = OVERLAY_OPACITY if at else 1.0
-        layer = Layer(unique_name(scene, image.label), Recipe("load"), opacity=opacity)
+        layer = Layer(unique_name(scene, layer_name(image)), Recipe("load"), opacity=opacity)
         scene = scene.adding(layer)
         contents[layer.id] = Content.of(image if image.unit.startswith("SUV") else in_suv(image))
     return Tableau(scene, contents=contents)

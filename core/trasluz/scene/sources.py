@@ -79,7 +79,7 @@ def placed(tableau: Tableau, recipe: Recipe, content: Content) -> tuple[Scene, L
     """The scene with a new layer where a reader expects it: function over anatomy, and a 2-D
     image by itself."""
     scene, image = tableau.scene, content.image
-    layer = Layer(unique_name(scene, image.label), recipe)
+    layer = Layer(unique_name(scene, layer_name(image)), recipe)
     if image.geometry.is_flat or not image.geometry.calibrated:
         layer = replace(layer, group=new_id())
         return scene.adding(layer), layer
@@ -90,6 +90,13 @@ def placed(tableau: Tableau, recipe: Recipe, content: Content) -> tuple[Scene, L
     elif others and others[0].layer.opacity == 1:
         scene = scene.changing(others[0].id, opacity=OVERLAY_OPACITY)
     return scene.adding(layer, _place(scene, above)), layer
+
+
+def layer_name(image: Image) -> str:
+    """A scanner's descriptions often start alike, so the modality goes first."""
+    kind = {"PT": "PET", "NM": "SPECT"}.get(image.modality, image.modality)
+    said = image.label.upper().startswith((kind, image.modality))
+    return image.label if said or not image.study.uid or kind == "OT" else f"{kind} {image.label}"
 
 
 def unique_name(scene: Scene, name: str) -> str:

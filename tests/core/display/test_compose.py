@@ -105,7 +105,7 @@ def test_the_hottest_uptake_keeps_its_colour_on_any_structure():
     for structure in (0.0, 0.5, 1.0):
         pet = (uniform(1.0, modality="PT"), UNIT | {"visible": False})
         red, _, blue = centre(tableau_of(pet, (uniform(structure), UNIT | {"tint": "0"})))
-        assert red - blue >= 25
+        assert red - blue > 140
 
 
 def test_a_photograph_keeps_its_colours_and_its_way_up():
