@@ -11,7 +11,7 @@ from trasluz.progress import Progress
 from trasluz.registration.matrices import about, mean_distance, scales, turn_degrees
 from trasluz.registration.score import Probe
 from trasluz.registration.search import climb, freedoms
-from trasluz.registration.volumes import Volume, smoothed
+from trasluz.registration.volumes import Volume, shrunk, smoothed, without_fill
 
 #: Voxels across the smaller body at the level that is judged, by dimensions.
 ACROSS = {2: 100, 3: 50}
@@ -39,7 +39,8 @@ def judge(
     small, large = sorted((moving, fixed), key=lambda volume: volume.size)
     pose = matrix if small is moving else np.asarray(np.linalg.inv(matrix))
     spacing = max(small.size / ACROSS[small.dimensions], *(v.spacing.min() for v in (small, large)))
-    small, large = (smoothed(volume, spacing, progress) for volume in (small, large))
+    plain = [shrunk(volume, spacing, progress) for volume in (small, large)]
+    small, large = (smoothed(volume, spacing, progress) for volume in plain)
     probe = Probe.of(small, large, 20_000, progress)
     shifts = freedoms(small.dimensions, turning=False)[:, :3] * NUDGE * small.size
     nudged = [about(np.eye(3), np.zeros(3), shift) @ pose for shift in (*shifts, *-shifts)]
@@ -47,7 +48,6 @@ def judge(
     before, after = similarities[:2].tolist()
     losses = 1 - similarities[2:] / max(after, 1e-9)
     stretch = max(scales(matrix)[0], 1 / scales(matrix)[2])
-    thinned = probe.part(np.arange(len(probe.points)) % 3 == 0)
     unlike = after < LEAST_SIMILARITY or _edge_agreement(small, large, pose) < LEAST_EDGE_AGREEMENT
     loose = losses.mean() < LEAST_MEAN_LOSS or losses.min() < LEAST_LOSS
     checks = {
@@ -57,10 +57,10 @@ def judge(
         "The images have little in common where they overlap; the anatomy may differ.": unlike,
         "The images fit about as well when shifted, so the position is poorly determined.": loose,
         "Different parts of the images call for different alignments.": (
-            _drift(thinned, small, pose, spacing) > MOST_DRIFT * small.size
+            _drift(probe, small, pose, spacing) > MOST_DRIFT * small.size
         ),
         "A mirror image would fit better; check left and right in both images.": (
-            not (unlike or loose) and _mirror_fits(thinned, small, pose, spacing)
+            not (unlike or loose) and _mirror_fits(plain, pose, spacing, progress)
         ),
         "A quite different position fits almost as well.": rivalry > MOST_RIVALRY,
         f"The image is turned by {turn_degrees(matrix):.0f}°, which is unusually far.": (
@@ -94,6 +94,7 @@ def _edge_agreement(small: Volume, large: Volume, pose: Floats) -> float:
 
 def _drift(probe: Probe, small: Volume, pose: Floats, spacing: float) -> float:
     """How far each half of the body moves when it alone is shifted to its best, on average."""
+    probe = probe.part(np.arange(len(probe.points)) % 3 == 0)
     sides = (probe.points > small.body().mean(axis=0)).T[: small.dimensions]
     halves = [probe.part(side) for side in (*sides, *~sides) if side.sum() > 1]
     moves = freedoms(small.dimensions, turning=False)
@@ -102,8 +103,10 @@ def _drift(probe: Probe, small: Volume, pose: Floats, spacing: float) -> float:
     return float(np.mean(drifts))
 
 
-def _mirror_fits(probe: Probe, small: Volume, pose: Floats, spacing: float) -> bool:
+def _mirror_fits(pair: list[Volume], pose: Floats, spacing: float, progress: Progress) -> bool:
     """A body is so nearly symmetric that its mirror image passes every other check."""
+    small, large = (smoothed(without_fill(volume), spacing, progress) for volume in pair)
+    probe = Probe.of(small, large, 7000, progress)
     mirrored = pose @ about(np.diag([-1, 1, 1]), small.body().mean(axis=0))
     moves = freedoms(small.dimensions, turning=True)
     merit, _ = climb(probe, mirrored, moves, 2 * spacing, spacing / 4)

@@ -11,7 +11,7 @@ from trasluz.image import Image
 from trasluz.metadata import Note, Step
 from trasluz.parameters import Number, operation
 from trasluz.progress import Progress
-from trasluz.registration.matrices import to_numbers
+from trasluz.registration.matrices import to_numbers, turn_degrees
 
 REFERENCE = Number(
     "Reference frame", "The frame, from 1, that the rest are aligned with.", 1, 99999
@@ -19,6 +19,8 @@ REFERENCE = Number(
 #: A frame is in doubt if its similarity to the reference is below this, or below this share of
 #: the median frame's.
 LEAST_SIMILARITY, LEAST_SHARE = 0.1, 0.5
+#: A patient who turned this far probably moved during the frame too, which nothing rigid undoes.
+MOST_DEGREES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,11 +129,13 @@ def _track(series: Image, reference: int, progress: Progress) -> tuple[Floats, l
     usual = np.median(similarities[order])
     lost = [at for at in sorted(order) if similarities[at] < LEAST_SIMILARITY]
     odd = [at for at in sorted(order) if LEAST_SIMILARITY <= similarities[at] < LEAST_SHARE * usual]
+    far = [at for at in sorted(order) if turn_degrees(matrices[at]) > MOST_DEGREES]
     doubts = [
         f"Frame(s) {', '.join(str(at + 1) for at in frames)} {text}"
         for frames, text in (
             (lost, "have too little in common with the reference, and were left where they were."),
             (odd, "match the reference much less well than the rest; check them."),
+            (far, f"had turned by more than {MOST_DEGREES}°, and may be distorted; check them."),
         )
         if frames
     ]

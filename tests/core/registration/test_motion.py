@@ -53,3 +53,10 @@ def test_a_cine_slice_with_a_blank_and_a_noisy_frame():
         realign(series, reference=6)
     with pytest.raises(ParameterError, match="only one frame"):
         realign(series.frame(0))
+
+
+def test_a_large_turn_is_undone_and_doubted():
+    motion = np.array([[0] * 6, [3, 2, 0, 0, 0, 25]])
+    result = realign(series_of(head_grid((110, 130, 1), (1.5, 1.5, 5)), motion))
+    assert result.motion == pytest.approx(motion, abs=0.1)
+    assert result.doubts[0].startswith("Frame(s) 2 had turned")
