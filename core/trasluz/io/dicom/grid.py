@@ -22,7 +22,7 @@ MAX_REFINEMENT, MIN_ROOM = 8, 1024
 
 _LETTERS = {"L": (1, 0, 0), "R": (-1, 0, 0), "P": (0, 1, 0), "A": (0, -1, 0), "H": (0, 0, 1),
             "F": (0, 0, -1)}  # fmt: skip
-_CENTIMETRES = 3
+_CENTIMETRES, _SECONDS, _SPEED = 3, 4, 7
 _NO_SPACING = "The pixel size is unknown, so lengths are in pixels."
 
 
@@ -191,6 +191,12 @@ def _spacing(header: Header) -> tuple[tuple[float, float] | None, list[Note]]:
         for region in header.items("SequenceOfUltrasoundRegions")
         if all(region.whole(f"PhysicalUnits{axis}Direction") == _CENTIMETRES for axis in "XY")
     }
-    if len(regions) == 1 and min(size := regions.pop()) > 1e-7:
+    # An M-mode or Doppler strip fills much of its picture, and its width is not a length.
+    strip = any(
+        region.whole("PhysicalUnitsXDirection") == _SECONDS
+        and region.whole("PhysicalUnitsYDirection") in (_CENTIMETRES, _SPEED)
+        for region in header.items("SequenceOfUltrasoundRegions")
+    )
+    if not strip and len(regions) == 1 and min(size := regions.pop()) > 1e-7:
         return (size[0], size[1]), [Note("Lengths hold only inside the ultrasound image itself.")]
     return None, [Note(_NO_SPACING)]

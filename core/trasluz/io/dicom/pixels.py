@@ -106,7 +106,7 @@ def _native(stream: IO[bytes], instance: Instance, form: Form, frame: int) -> ND
     raw = stream.read(count := (skip + size + 7) // 8)
     if len(raw) < count:
         raise EOFError
-    values: NDArray[Any] = np.frombuffer(raw, form.dtype.newbyteorder(header.order))  # type: ignore[call-overload]
+    values: NDArray[Any] = np.frombuffer(raw, form.dtype.newbyteorder(header.order))  # type: ignore[arg-type]
     if form.allocated == 1:
         return np.unpackbits(values, bitorder="little")[skip : skip + size].reshape(form.shape)
     values = values.astype(form.dtype, copy=False)

@@ -160,7 +160,10 @@ def _is_localiser(stack: Stack, deepest: Stack) -> bool:
     named = len(stack.slices) <= 15 and _LOCALISER.search(header.text("SeriesDescription"))
     # One picture across a stack shows where it was planned; a stray slice of it is no such thing.
     lone = len(stack.planes) == 1 and len(deepest.slices) >= 3 and stack.placed and deepest.placed
-    lone = lone and abs(normal_of(stack.middle.cosines) @ normal_of(deepest.middle.cosines)) < 0.9
+    lone = (
+        lone
+        and abs(float(normal_of(stack.middle.cosines) @ normal_of(deepest.middle.cosines))) < 0.9
+    )
     return bool(_says_localiser(header) or named or lone)
 
 

@@ -167,3 +167,7 @@ def test_a_misspelt_character_set_and_malformed_tags_do_not_block_the_pixels(tmp
     assert (image.name, image.hints.windows) == ("Tórax", ())
     rows = {(tag.depth, tag.value) for tag in dataset_tags(image.header)}
     assert {(0, "Tórax"), (0, "n/a"), (2, "2.25.7")} <= rows
+
+
+def test_an_ultrasound_with_a_time_strip_shows_no_millimetres(data):
+    assert not opened(data / "images" / "dicom-colour" / "us-ybr-full-422.dcm").geometry.calibrated

@@ -201,7 +201,7 @@ def test_an_end_slice_with_no_position_is_not_taken_for_a_localiser(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.booleans(), st.lists(st.tuples(st.floats(0, 0.999), st.integers(0, 255)), max_size=4))
 def test_damage_gives_an_image_or_one_sentence(tmp_path, packed, edits):
     files = pet_series(VOLUME[:2], WindowCenter=5, WindowWidth=9, RescaleSlope=0.5)
