@@ -3,7 +3,6 @@
 import itertools
 import os
 import sys
-import time
 from pathlib import Path
 
 import cv2
@@ -63,11 +62,12 @@ def speed():
 
 def closing():
     source, reference = pair()
-    ours = race(5, ours=job(source, reference, "diagonal"))["ours"]
     grey, disc = source[..., 1].copy(), cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (401, 401))
-    start = time.perf_counter()
-    cv2.morphologyEx(grey, cv2.MORPH_CLOSE, disc)
-    peer = time.perf_counter() - start
+    ours, peer = race(
+        3,
+        ours=job(source, reference, "diagonal"),
+        peer=lambda: cv2.morphologyEx(grey, cv2.MORPH_CLOSE, disc),
+    ).values()
     print(f"diagonal {ours:.3f} s, closing {peer:.2f} s, ratio {ours / peer:.3f}")
 
 

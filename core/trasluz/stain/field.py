@@ -9,7 +9,7 @@ from trasluz.stain.kernels import BACKGROUND, SURROUND, UNMEASURED
 from trasluz.stain.pixels import Array, disc, reduced, resized
 
 #: The longer side of the sample in which the field is looked for.
-_SIDE = 384
+_SIDE = 320
 #: No channel of the surround reaches the first share of the field's brightness, and most of it
 #: is below the second, which even an overstained cell in a corner is not.
 _DARK, _BLACK = 0.25, 0.15
@@ -57,7 +57,9 @@ class Field:
 def find_field(levels: Array) -> Field:
     """A field stop is convex, so the field is the hull of what is lit, dark cells and all."""
     sample = resized(levels, reduced(levels.shape, max(levels.shape) / _SIDE))
-    brightness = cv2.blur(np.maximum.reduce(cv2.split(sample)), (3, 3))
+    brightness = cv2.blur(
+        np.maximum(np.maximum(sample[..., 0], sample[..., 1]), sample[..., 2]), (3, 3)
+    )
     full = np.percentile(brightness[::2, ::2], 98)
     bright = (brightness > _DARK * full).view(np.uint8)
     lit = np.full(bright.shape, 255, np.uint8)

@@ -1,6 +1,6 @@
 """Normalising files: one, or every picture in a folder."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -95,9 +95,15 @@ def check_tasks(
 ) -> None:
     """Refuse, before any work, outputs that could not be written."""
     inputs = [*inputs, *(task.source for task in tasks)]
+    # Each output is held only against the inputs that it may be, or a large folder takes minutes.
+    alike = defaultdict(list)
+    for path in inputs:
+        alike[_identity(path)].append(path)
     outputs = [path for task in tasks for path in task.outputs]
     for path in outputs:
-        check_target(path, force=force, inputs=inputs)
+        check_target(
+            path, force=force, inputs=inputs if len(tasks) == 1 else alike[_identity(path)]
+        )
     if table is not None:
         if check_output(table, force=force, inputs=inputs).is_dir():
             raise WriteError(f"{table} is a folder; choose a file name for the table.")
@@ -142,6 +148,13 @@ def try_file(task: Task, reference: Smear, **options: Any) -> Outcome:
         return Outcome(task, problem=str(error))
     except MemoryError:
         return Outcome(task, problem="There is not enough memory for it; close other programs.")
+
+
+def _identity(path: Path) -> int | None:
+    try:
+        return path.stat().st_ino
+    except (OSError, ValueError):
+        return None
 
 
 def _is_picture(path: Path) -> bool:

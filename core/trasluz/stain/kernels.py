@@ -2,6 +2,7 @@
 
 import threading
 
+import cv2
 import numpy as np
 
 from trasluz.parallel import kernel, over_slabs
@@ -36,9 +37,13 @@ def look_up(
     A table has the axes (channel, level), and holds colours from 0 to 1.
     """
     levels, out = _read_only(pixels.levels), np.empty_like(pixels.levels)
-    share = np.zeros(labels.shape, np.uint8) if weight is None else weight
     exact = np.ascontiguousarray(tables.clip(0, 1) * pixels.top + 0.5, np.float32)
     rounded = exact.astype(out.dtype)
+    if weight is None and pixels.top == 255 and not labels.any():
+        cv2.LUT(levels, np.ascontiguousarray(rounded[0].T)[np.newaxis], out)
+        progress.report(1)
+        return Pixels(out, pixels.top)
+    share = np.zeros(labels.shape, np.uint8) if weight is None else weight
 
     def work(start: int, stop: int) -> None:
         rows = slice(start, stop)
@@ -75,30 +80,36 @@ def _read_only(array: Array) -> Array:
 
 @kernel
 def _count(levels: Array, labels: Array, counts: Array) -> None:
-    for y in range(levels.shape[0]):
-        for x in range(levels.shape[1]):
-            label = labels[y, x]
-            for c in range(3):
-                counts[label, c, levels[y, x, c]] += 1
+    flat, marks, bins = levels.reshape(-1, 3), labels.reshape(-1), counts.reshape(-1)
+    size = np.uint64(counts.shape[2])
+    # Unsigned indices spare the test for a negative one.
+    for n in range(np.uint64(marks.size)):
+        first = np.uint64(3) * size * marks[n]
+        bins[first + flat[n, 0]] += 1
+        bins[first + size + flat[n, 1]] += 1
+        bins[first + size + size + flat[n, 2]] += 1
 
 
 @kernel
 def _look_up(
     levels: Array, labels: Array, weight: Array, exact: Array, rounded: Array, out: Array
 ) -> None:
-    for y in range(levels.shape[0]):
-        for x in range(levels.shape[1]):
-            share = weight[y, x]
-            if labels[y, x] == SURROUND:
-                for c in range(3):
-                    out[y, x, c] = levels[y, x, c]
-            elif share == 0 or share == 255:
-                for c in range(3):
-                    out[y, x, c] = rounded[share & 1, c, levels[y, x, c]]
-            else:
-                for c in range(3):
-                    bare, cell = exact[0, c, levels[y, x, c]], exact[1, c, levels[y, x, c]]
-                    out[y, x, c] = int(bare + (cell - bare) * (share / 255))
+    flat, result = levels.reshape(-1, 3), out.reshape(-1, 3)
+    marks, shares = labels.reshape(-1), weight.reshape(-1)
+    for n in range(np.uint64(marks.size)):
+        red, green, blue, share = flat[n, 0], flat[n, 1], flat[n, 2], shares[n]
+        if marks[n] == SURROUND:
+            pass
+        elif share == 0:
+            red, green, blue = rounded[0, 0, red], rounded[0, 1, green], rounded[0, 2, blue]
+        elif share == 255:
+            red, green, blue = rounded[1, 0, red], rounded[1, 1, green], rounded[1, 2, blue]
+        else:
+            for c in range(3):
+                bare, cell = exact[0, c, flat[n, c]], exact[1, c, flat[n, c]]
+                result[n, c] = int(bare + (cell - bare) * (share / 255))
+            continue
+        result[n, 0], result[n, 1], result[n, 2] = red, green, blue
 
 
 @kernel

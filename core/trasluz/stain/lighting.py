@@ -10,9 +10,11 @@ import numpy as np
 from trasluz.stain.pixels import LUMA, Array, disc, reduced, resized
 
 #: The points along the longer side that the trend is fitted to, and the weight of those under it.
-_TREND_SIDE, _DARK_WEIGHT = 56, 0.02
+_TREND_SIDE, _DARK_WEIGHT = 40, 0.02
 #: The radius of the closing's disc on the coarse grid where it is done.
 _COARSE_RADIUS = 6
+#: What lies further under the trend than this is a stained mass wider than the disc, not shade.
+_DEEPEST_DIP = 0.93
 #: The most points along a side at which the lighting is fitted.
 _FIT_SIDE = 80
 #: Where a clump hides the background, a fit this much wider takes over, with this much weight.
@@ -25,14 +27,16 @@ def trend(picture: Array, clear: Array) -> Array:
     inside = resized(clear.view(np.uint8), grid, cv2.INTER_NEAREST_EXACT).ravel() > 0
     grey = resized(picture, grid, cv2.INTER_NEAREST_EXACT).reshape(-1, 3) @ LUMA
     value = np.log(np.maximum(grey[inside], 1e-4))
-    y, x = (np.indices(grid).reshape(2, -1) + 0.5) * 2 / np.reshape(grid, (2, 1)) - 1
-    terms = np.column_stack([x**i * y**j for i in range(5) for j in range(5 - i)])
-    known, weight = terms[inside], np.ones(value.size)
+    y, x = (np.vander(np.linspace(-1, 1, side), 5, increasing=True).T for side in grid)
+    terms = np.array([np.outer(y[i], x[j]).ravel() for i in range(5) for j in range(5 - i)])
+    known, weight = np.ascontiguousarray(terms[:, inside]), np.ones(value.size)
+    # einsum, because waking the threads of BLAS takes far longer than these small products.
     for _ in range(6):
-        weighted = known.T * weight
-        fit = np.linalg.solve(weighted @ known + 1e-4 * np.eye(len(weighted)), weighted @ value)
-        weight = np.where(value >= known @ fit, 1, _DARK_WEIGHT)
-    surface = np.exp((terms @ fit).clip(-10, 0.5)).reshape(grid).astype(np.float32)
+        weighted = known * weight
+        normal = np.einsum("in,jn", weighted, known) + 1e-4 * np.eye(len(terms))
+        fit = np.linalg.solve(normal, np.einsum("in,n", weighted, value))
+        weight = np.where(value >= np.einsum("i,in", fit, known), 1, _DARK_WEIGHT)
+    surface = np.exp(np.einsum("i,in", fit, terms).clip(-10, 0.5)).reshape(grid).astype(np.float32)
     return resized(surface, picture.shape)[..., np.newaxis]
 
 
@@ -49,7 +53,9 @@ def closing(picture: Array, clear: Array, radius: float) -> Array:
     shape = disc(radius / step)
     spread = cv2.dilate(coarse, shape)
     spread[~coarse.any(axis=2)] = spread.max(axis=(0, 1))
-    return np.asarray(resized(cv2.blur(cv2.erode(spread, shape), (3, 3)), picture.shape) * smooth)
+    closed = cv2.blur(cv2.erode(spread, shape), (3, 3))
+    closed = np.maximum(closed, _DEEPEST_DIP * np.median(closed, axis=(0, 1)))
+    return np.asarray(resized(closed, picture.shape) * smooth)
 
 
 def fitted(picture: Array, background: Array, reach: float) -> Array:

@@ -21,7 +21,7 @@ from trasluz.stain.thresholds import LEAST_CONTRAST, LEAST_COVER, Peaks, find_pe
 _GLANCE_SIDE, _SURVEY_SIDE = 200, 512
 #: Cells are surveyed with at least the first radius in pixels, and outlined with the second.
 _SURVEY_RADIUS, _OUTLINE_RADIUS = 5, 20
-#: The closing's disc and the reach of the fitted lighting, in cell radii.
+#: The closing's least disc and the reach of the fitted lighting, in cell radii.
 _DISC, _REACH = 4.0, 1.5
 _REFITS = 3
 #: A pixel that is less than this part of the way to a cell's edge is recoloured as bare slide.
@@ -75,7 +75,7 @@ def glance(pixels: Pixels, field: Field) -> Survey | None:
     grey = lighting.flattened(picture, light, LUMA)
     values = grey[clear]
     peaks = find_peaks(values)
-    if peaks is None or peaks.contrast < max(6 * peaks.noise, 3 * LEAST_CONTRAST):
+    if peaks is None or peaks.contrast < max(4 * peaks.noise, 2 * LEAST_CONTRAST):
         return None
     cover = float(np.mean(values <= peaks.level(0.5)))
     middle = grey[shapes.inset(clear, _MARGIN)] <= peaks.level(0.5)
@@ -104,7 +104,7 @@ def survey(pixels: Pixels, field: Field, progress: Progress) -> Survey:
         factor //= 2
 
     if peaks is not None:
-        light = lighting.closing(picture, clear, _DISC * max(radius, _SURVEY_RADIUS))
+        light = lighting.closing(picture, clear, max(_DISC * radius, max(picture.shape) / 5))
     for refit in progress.each(range(_REFITS + 1), "Measuring the lighting"):
         grey = lighting.flattened(picture, light, LUMA)
         peaks = find_peaks(sampled(grey, clear))
@@ -192,7 +192,7 @@ def _view(pixels: Pixels, field: Field, factor: int) -> tuple[Array, Array]:
 
 
 def _shading(light: Array, clear: Array, peaks: Peaks) -> float:
-    low, high = np.percentile(resized(light @ LUMA, clear.shape)[clear][::7], [2, 98])
+    low, high = np.percentile(resized(light[..., 1], clear.shape)[clear][::7], [2, 98])
     return float((1 - low / high) / peaks.contrast)
 
 

@@ -59,7 +59,7 @@ class Smear:
         """Refuse a grey image and a blank field."""
         if self._glance is None:
             self._filled_survey(progress)
-        if is_grey(self.sample(self.pixels, _SAMPLE // 10)):
+        if is_grey(self.sample(self.pixels, _SAMPLE // 40)):
             raise grey_error(self.image)
 
     def rough_survey(self) -> Survey:

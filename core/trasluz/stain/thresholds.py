@@ -11,7 +11,7 @@ _SMOOTHING = 5
 #: A camera stores light raised to about the inverse of this power.
 _GAMMA = 2.2
 #: About how many pixels a histogram is taken from.
-_SAMPLE = 150_000
+_SAMPLE = 45_000
 #: Cells take at least this share of the light; less is shading or compression.
 LEAST_CONTRAST = 0.02
 #: A field with a smaller stained share than this is blank but for dust.

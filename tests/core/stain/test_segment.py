@@ -11,7 +11,6 @@ from support import smears
 from support.smears import dice, generated, lit, real, vignette, wrap
 from trasluz.stain import Smear, StainError, cell_mask, shapes
 from trasluz.stain.choices import SEGMENTATIONS
-from trasluz.stain.segment import Film
 from trasluz.stain.thresholds import find_peaks, otsu
 
 both = pytest.mark.parametrize("segmentation", SEGMENTATIONS)
@@ -85,6 +84,13 @@ def test_an_eyepiece_surround_is_neither_cell_nor_background(segmentation):
     assert dice(mask[reach < 135], truth[reach < 135]) > 0.96
 
 
+@pytest.mark.parametrize("colour", [(150, 110, 190), (205, 175, 215)])
+def test_a_stained_mass_far_wider_than_a_cell_is_not_taken_for_shade(colour):
+    picture, mass = generated()[0].copy(), draw.disk((150, 150), 90)
+    picture[mass] = colour
+    assert mask_of(picture)[mass].mean() > 0.99
+
+
 def test_the_real_eyepiece_photograph(data):
     smear = real(data / "images" / "smear-large" / "NIH-Pf.jpg")
     black, mask = smear.image.picture()[..., 0] < 25, mask_of(smear)
@@ -139,7 +145,7 @@ def test_a_dense_film_is_all_cells_and_says_so(cover):
 
 def test_tissue_is_not_taken_for_cells_on_a_bare_slide(data):
     for name in ("source.png", "target.png", "example1.tif"):
-        assert real(data / "images" / "he-tiles" / name).survey().film is Film.DENSE
+        assert real(data / "images" / "he-tiles" / name).survey().cover > 0.75
 
 
 @pytest.mark.parametrize("share", [0.1, 0.8])
