@@ -100,7 +100,7 @@ def to_rgb(
     Hue wraps round, a colour outside the gamut is clipped, and an integer `dtype` is rounded to.
     """
     kind = np.dtype(dtype)
-    if kind.kind != "f" and white > np.iinfo(kind).max:
+    if kind.kind != "f" and white > np.iinfo(kind.name).max:
         raise ParameterError(f"{kind} cannot hold colours up to {white:g}.")
     return _convert(_kernels.inverse, values, space, white, kind, progress)
 

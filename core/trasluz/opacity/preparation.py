@@ -32,6 +32,8 @@ RADIUS = 128
 RIM = 0.05
 #: A pupil with a smaller radius, in the photograph's pixels, shows too little.
 SMALLEST_PUPIL = 30
+#: Focusing on the back of the lens softens the pupil's margin, but not by this share of the radius.
+MOST_BLUR = 0.085
 #: A grain's contrast times this is comparable with a share of light lost.
 GRAIN_WEIGHT = 9.0
 #: At least this share of the pupil must be in the picture and free of reflections and lids.
@@ -95,6 +97,8 @@ def prepare(
                 "that shows one whole pupil."
             )
         outline, circle = found.outline, found.circle
+        if found.blur > MOST_BLUR:
+            raise _unusable(image, "is out of focus")
         if found.lidded:
             text = "Part of the pupil is covered and was left out; check that it is not opacity."
             notes.append(Note(text, warning=True))
@@ -180,9 +184,9 @@ def _lighting(image: Image, adjustments: Adjustments, found: Survey | None, colo
 def _reflections(rgb: Plane, pupil: Mask, lighting: str) -> Mask:
     """Images of the flash: small, far whiter than what is round them, with their halo."""
     white = blurred(rgb.min(axis=2), 1.0)[nearest(pupil)]
-    side = RADIUS // 2 + 1
     levels = (white * 255 + 0.5).astype(np.uint8)
-    rise = white - cv2.medianBlur(levels, 2 * side + 1) / np.float32(255)
+    broad = cv2.morphologyEx(levels, cv2.MORPH_OPEN, np.ones((RADIUS // 2 + 1,) * 2, np.uint8))
+    rise = white - np.maximum(cv2.medianBlur(levels, RADIUS + 1), broad) / np.float32(255)
     # White opacity is common by reflected light, so there only a glare counts.
     least = 0.6 if lighting == "retro" else 0.75
     seeds = pupil & (white > least) & (rise > 0.3)

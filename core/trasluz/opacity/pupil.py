@@ -31,6 +31,8 @@ class Survey:
     lighting: str
     #: Without colour, a reflex is only a bright disc, which many other things are too.
     grey: bool
+    #: How soft the pupil's margin is, as a share of its radius.
+    blur: float = 0.0
 
 
 def survey(image: Image, progress: Progress | None = None) -> Survey:
@@ -51,7 +53,7 @@ def survey(image: Image, progress: Progress | None = None) -> Survey:
                     outline = Freehand(view.to_world(pupil.points).tolist())
                     radius = pupil.radius * view.pixel_size
                     circle = Circle(view.to_world(pupil.centre).tolist(), radius)
-                    return Survey(outline, circle, pupil.lidded, kind, grey)
+                    return Survey(outline, circle, pupil.lidded, kind, grey, pupil.blur(lab))
     return Survey(None, None, False, "oblique", grey)
 
 
@@ -67,14 +69,16 @@ def detect_lighting(image: Image, progress: Progress | None = None) -> str:
 
 
 def is_reflex(colours: Plane) -> bool:
-    """Whether most of these colours are a red reflex's, which runs from red to yellow."""
-    red, green, blue = colours.reshape(-1, 3).T
-    return bool(np.mean((red > 0.97 * green) & (red - blue > 0.3 * red)) > 0.55)
+    """Whether the lit ones of these colours are largely a reflex's, from red to yellow."""
+    colours = colours.reshape(-1, 3)
+    light = colours.max(axis=1)
+    red, green, blue = colours[light >= 0.5 * np.percentile(light, 85)].T
+    return bool(np.mean((red > 0.97 * green) & (red - blue > 0.3 * red)) > 0.45)
 
 
 def _glows(ring: Ring, rgb: Plane, grey: bool) -> bool:
     """A brown iris has a reflex's colour too, but it is darker than the sclera round it."""
-    inside = ring.colours(rgb, 0.3, 0.5, 0.65, 0.8, 0.9)
+    inside = ring.colours(rgb, 0.35, 0.6, 0.75, 0.85, 0.92)
     outside = np.median(ring.colours(rgb, 1.1, 1.2)[..., 0])
     bright = np.percentile(inside[..., 0], 85)
     return bool(bright > 3 * outside if grey else bright > 1.2 * outside and is_reflex(inside))

@@ -28,6 +28,8 @@ CLIPPED = 0.985
 SHOULDER, FLATTENING = 0.4, 0.65
 #: Grain finer than this (a Gaussian's sigma) is the camera's; `COARSE` is the widest that counts.
 FINE, COARSE = 1.1, 15
+#: The sigma of the blur that a photograph has already, in its own pixels.
+PIXEL_BLUR = 0.5
 #: The percentile of the pupil's grain that stands for its smoothest part.
 SMOOTHEST = 20
 #: Stronger grain is never put down to the camera, even if it covers all of the pupil.
@@ -38,7 +40,7 @@ NEIGHBOURHOOD = 11
 
 def darkness(view: View, trusted: Mask) -> Plane:
     """The share of the light that is lost."""
-    red = _unclipped(view.rgb, trusted)[..., 0] - VEIL * view.rgb[..., 2]
+    red = _unclipped(view.rgb, trusted, SHOULDER)[..., 0] - VEIL * view.rgb[..., 2]
     red = _softened(red.clip(0)[nearest(trusted)], view)
     red = np.log(red / _bright(red, trusted) + FLOOR)
     return _crisp(1 - np.exp(np.minimum(red - _lighting(red, trusted), 0)), 5)
@@ -80,20 +82,20 @@ def _crisp(plane: Plane, width: int) -> Plane:
 
 def _softened(plane: Plane, view: View) -> Plane:
     """A small photograph's own pixels have already blurred it, so it is blurred the less."""
-    return blurred(plane, max(FINE**2 - (0.35 / view.step) ** 2, 0.1) ** 0.5)
+    return blurred(plane, max(FINE**2 - (PIXEL_BLUR / view.step) ** 2, 0.1) ** 0.5)
 
 
 def _bright(plane: Plane, trusted: Mask) -> float:
     return max(float(np.percentile(plane[trusted], BRIGHTEST)), 1e-3)
 
 
-def _unclipped(rgb: Plane, trusted: Mask) -> Plane:
+def _unclipped(rgb: Plane, trusted: Mask, least_power: float = 0.0) -> Plane:
     """Where red is clipped, carry it on upwards as green goes."""
     red, green = rgb[..., 0], rgb[..., 1]
     shoulder = trusted & (red > CLIPPED - 0.04) & (red <= CLIPPED)
     if not shoulder.any() or not (red[trusted] > CLIPPED).any():
         return rgb
-    rise = np.maximum(green, 0.01) ** _power(red, green, trusted)
+    rise = np.maximum(green, 0.01) ** max(_power(red, green, trusted), least_power)
     ratio = red / rise
     weight, prior = blurred(shoulder, 12), 0.002
     local = blurred(ratio * shoulder, 12) + prior * np.median(ratio[shoulder])

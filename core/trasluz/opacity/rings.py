@@ -61,6 +61,13 @@ class Ring:
         offsets = np.multiply.outer(scales, self.points - self.centre)
         return _sample(rgb, self.centre + offsets)
 
+    def blur(self, lab: Plane) -> float:
+        """The sigma of the Gaussian that would make a sharp edge this soft, in radii."""
+        profile = self.colours(lab, *np.linspace(0.8, 1.2, 21))
+        steepest = np.linalg.norm(profile[2:] - profile[:-2], axis=2).max(axis=0) / 0.04
+        step = np.linalg.norm(profile[-1] - profile[0], axis=1)
+        return float(np.median(step / (steepest + 1e-6)) / np.sqrt(2 * np.pi))
+
     def holds(self, other: "Ring") -> bool:
         return bool(np.linalg.norm(self.centre - other.centre) + other.radius < 1.1 * self.radius)
 
@@ -135,16 +142,17 @@ def _trace(lab: Plane, centre: Floats, radius: float, free: Any = None) -> Ring:
     path = _best_path(reward.astype(np.float64), *((0.03, 3) if free is None else (0.002, 8)))
     lengths = radius * _round_mean(along[path], 1.0)
     points = centre + lengths[:, None] * _DIRECTIONS
-    clarity = _clarity(lab, points, max(0.03 * radius, 1.5))
+    clarity = _clarity(lab, points, radius)
     contrast = float(np.exp(np.log(edge[np.arange(RAYS), path] + 1).mean()))
     if free is not None:
         return Ring(points, centre, radius, clarity, contrast, lidded=True)
     return Ring(points, *_fit_circle(points, clarity), clarity, contrast)
 
 
-def _clarity(lab: Plane, points: Floats, gap: float) -> Floats:
+def _clarity(lab: Plane, points: Floats, radius: float) -> Floats:
     """How much of the change in colour at each point is a steady step across the outline."""
     tangent = np.roll(points, -3, 0) - np.roll(points, 3, 0)
+    gap = max(0.03 * radius, 1.5)
     tangent *= gap / np.linalg.norm(tangent, axis=1, keepdims=True).clip(1e-6)
     normal = tangent[:, ::-1] * (1, -1)
     ends = _sample(lab, points + np.array([normal, -normal, tangent, -tangent]))
@@ -168,12 +176,14 @@ def smoothed(ring: Ring) -> Ring:
 
 def behind_lids(lab: Plane, ring: Ring) -> Ring:
     """Where a long stretch of the outline has no edge, follow a clear one further in, if any."""
-    hidden = _round_mean((ring.edge < 0.3).astype(float), 4.0) > 0.7
+    edge = _clarity(lab, ring.points, ring.radius)
+    hidden = _round_mean((edge < 0.3).astype(float), 4.0) > 0.7
     if not hidden.any():
         return ring
     free = _round_mean(hidden.astype(float), 8.0) > 0.02
     lidded = _trace(lab, ring.centre, ring.radius, free)
-    moved = np.linalg.norm(lidded.points - ring.centre, axis=1) < (1 - BAND) * ring.radius
+    before, after = (np.linalg.norm(r.points - ring.centre, axis=1) for r in (ring, lidded))
+    moved = hidden & (before - after > DETOUR * ring.radius)
     return lidded if moved.any() and lidded.edge[moved].mean() > 0.7 else ring
 
 

@@ -124,7 +124,7 @@ class Opacity:
 
 def flat_row(figures: dict[str, Any]) -> dict[str, Any]:
     """Nested figures under joined names, such as "centre_score", rounded for a table."""
-    row = {}
+    row: dict[str, Any] = {}
     for key, value in figures.items():
         if isinstance(value, dict):
             row |= {f"{key}_{name}": figure for name, figure in flat_row(value).items()}

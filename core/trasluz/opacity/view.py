@@ -84,7 +84,9 @@ def _view(image: Image, origin: Floats, step: float, shape: tuple[int, int]) -> 
     part = image.picture()[low[1] : high[1], low[0] : high[0]]
     if part.dtype not in (np.uint8, np.uint16):
         part = np.nan_to_num(part.astype(np.float32), posinf=0, neginf=0)
-    small = cv2.resize(part, blocks.tolist(), interpolation=cv2.INTER_AREA).astype(np.float32)
+    small: Plane = cv2.resize(part, blocks.tolist(), interpolation=cv2.INTER_AREA).astype(
+        np.float32
+    )
     small *= 1 / (image.white if image.colour else max(float(np.nanmax(image.data)), 1e-30))
     if not image.colour:
         small = cv2.cvtColor(small, cv2.COLOR_GRAY2RGB)

@@ -10,6 +10,7 @@ from scipy.stats import mannwhitneyu
 
 from support.eyes import CENTRE, RADIUS, develop, grain, oblique_eye, patch, polar, retro_eye
 from trasluz import Cancelled, Geometry, Image, Progress
+from trasluz.colour.spaces import SPACES, from_rgb
 from trasluz.errors import ParameterError
 from trasluz.metadata import Study
 from trasluz.opacity import (
@@ -47,7 +48,7 @@ def assert_pupil(result, radius=RADIUS):
 
 @pytest.fixture(scope="module")
 def spotted():
-    """A disc of 9% of the area, up and to the right in the periphery, that passes half the light."""
+    """A disc of 9% of the area, up and to the right, that passes half of the light."""
     spot = np.hypot(X - 0.45, Y + 0.45) < 0.3
     return prepare(photograph(retro_eye(np.where(spot, 0.5, 1))))
 
@@ -245,8 +246,6 @@ def test_adjustments_survive_json_and_bad_ones_are_refused(spotted):
 
 
 def test_separation_is_the_rank_statistic_and_hue_is_an_angle():
-    from trasluz.colour.spaces import SPACES, from_rgb
-
     rgb = np.random.default_rng(0).normal((200, 60, 60), 6, (40, 40, 3))
     rgb[:20, :, 2] += 12
     opaque = np.indices((40, 40))[0] < 20
