@@ -14,8 +14,8 @@ from reportlab.lib.utils import ImageReader
 from reportlab.pdfbase import pdfmetrics, ttfonts
 
 from trasluz import __version__
-from trasluz.display.fonts import font_file
 from trasluz.errors import ReadError
+from trasluz.fonts import font_file
 from trasluz.outputs import PathLike, atomic_file
 
 FOOTER = f"Trasluz {__version__} is not a certified medical device."

@@ -106,7 +106,7 @@ def test_a_transform_goes_through_an_itk_file_and_export_resamples(user, panel):
 
 
 def test_two_pictures_are_aligned_in_their_plane(user):
-    picture = blobs((120, 120, 1))
+    picture = blobs((120, 120, 8))[..., 4:5]
     user.open_array(picture, "one")
     user.open_array(np.roll(picture, (5, -3), (0, 1)), "two")
     panel = user.panel("Align")

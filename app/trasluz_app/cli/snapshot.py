@@ -73,11 +73,13 @@ def run(args: argparse.Namespace) -> None:
     (check_target if args.all_slices else check_output)(args.output, force=args.force, inputs=paths)
     with terminal_progress() as progress:
         tableau = _styled(_opened(args, paths, progress), args, progress)
-        print_notes(Note(text, warning=True) for text in warnings_for(tableau))
+        notes = [Note(text, warning=True) for text in warnings_for(tableau)]
+        notes += [n for shown in tableau.members for n in shown.image.notes if not n.warning]
         if args.all_slices:
             check_target(args.output, force=args.force, inputs=files_of(tableau))
             image = image_to_save(tableau, AS_SHOWN, "", progress)
-            print_notes(save(image, args.output, force=args.force, anonymise=args.hide_patient))
+            notes += save(image, args.output, force=args.force, anonymise=args.hide_patient)
+            print_notes(notes)
             return
         results = {each.marking.id: each.measurement for each in measure_scene(tableau)}
     specs = panes_for(tableau)
@@ -88,6 +90,7 @@ def run(args: argparse.Namespace) -> None:
     )
     size = int(_within("--size", width, 64, 4096)), int(_within("--size", height, 64, 4096))
     write_png(snapshot(tableau, size, results, specs), args.output, args.force, files_of(tableau))
+    print_notes(notes)
 
 
 def write_png(picture: Any, path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
@@ -113,7 +116,6 @@ def _opened(args: argparse.Namespace, paths: list[Path], progress: Progress) -> 
     for image in images[1:]:
         if not overlaps(images[0].geometry, image.geometry):
             raise no_overlap(images[0], image)
-    print_notes(note for image in images for note in image.notes if not note.warning)
     return building.overlaid(images)
 
 

@@ -23,6 +23,7 @@ from trasluz.registration import (
 from trasluz.registration.matrices import about
 from trasluz.scene import aligning
 from trasluz.scene.content import Shown
+from trasluz.scene.model import Recipe
 from trasluz_app.dialogs import files
 from trasluz_app.panels.base import Panel
 from trasluz_app.panels.landmarks import Landmarks
@@ -144,11 +145,13 @@ class AlignPanel(Panel):
         summary: str,
         doubts: tuple[str, ...],
         pair: tuple[Shown, Shown] | None = None,
+        registered: Recipe | None = None,
     ) -> None:
         """Show a transform of the moving layer, to be accepted or rejected."""
         pair = pair or self.pair
         if pair is not None:
             scene = aligning.proposed(self.workspace.scene, *pair, matrix, summary, doubts)
+            scene = scene.changing(pair[1].id, registered=registered)
             self.workspace.edit("Align", scene, select=pair[1].id)
             self.show_gallery(())
 
@@ -175,8 +178,9 @@ class AlignPanel(Panel):
                 f"{math.hypot(*result.rotation):.1f}°. Similarity went from "
                 f"{result.similarity_before:.3f} to {result.similarity_after:.3f}."
             )
+            matrix = result.matrix @ aligning.transform_of(moving.layer)
             self.propose(
-                result.matrix @ aligning.transform_of(moving.layer), summary, result.doubts, pair
+                matrix, summary, result.doubts, pair, Recipe("register", options, (fixed.id,))
             )
 
         self.workspace.jobs.submit(
@@ -240,7 +244,8 @@ class AlignPanel(Panel):
             scene, id = self.workspace.scene, pair[1].id
             scene = aligning.decided(scene, id, accept=False) if pair[1].layer.on_trial else scene
             self.workspace.edit(
-                "Reset alignment", scene.changing(id, transform=None, aligned_to=None)
+                "Reset alignment",
+                scene.changing(id, transform=None, aligned_to=None, registered=None),
             )
 
     def _load(self) -> None:

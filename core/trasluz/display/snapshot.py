@@ -12,12 +12,12 @@ from trasluz.display.annotate import annotations
 from trasluz.display.camera import view_axes
 from trasluz.display.colour_maps import as_bytes
 from trasluz.display.compose import Compositor
-from trasluz.display.fonts import font_file
 from trasluz.display.frame import Frame, frame_for, mip_frame, projected_content
 from trasluz.display.layouts import PaneSpec, mip_source, panes_for
 from trasluz.display.marks import Bar, Line, Mark, Text
 from trasluz.display.mip import Projector
 from trasluz.display.outlines import marking_marks
+from trasluz.fonts import font_file
 from trasluz.measurement import Measurement
 from trasluz.scene.content import Tableau
 

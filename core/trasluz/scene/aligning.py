@@ -26,7 +26,8 @@ def moved(scene: Scene, fixed: Shown, id: str, matrix: ArrayLike) -> Scene:
     """With a layer given a transform, and shown over `fixed`."""
     scene = over(scene, fixed.id, id)
     transform = as_matrix(checked_matrix(matrix))
-    return scene.changing(id, transform=transform, aligned_to=fixed.geometry.frame_of_reference)
+    aligned_to = fixed.geometry.frame_of_reference
+    return scene.changing(id, transform=transform, aligned_to=aligned_to, registered=None)
 
 
 def over(scene: Scene, fixed: str, moving: str) -> Scene:
@@ -81,7 +82,9 @@ def decided(scene: Scene, id: str, *, accept: bool) -> Scene:
         return scene
     before = trial.get("transform")
     transform = None if before is None else as_matrix(before)
-    return scene.changing(id, transform=transform, aligned_to=trial.get("aligned_to"))
+    return scene.changing(
+        id, transform=transform, aligned_to=trial.get("aligned_to"), registered=None
+    )
 
 
 def realigned(task: Task, progress: Progress) -> tuple[Image, Realignment]:

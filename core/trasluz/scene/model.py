@@ -74,6 +74,8 @@ class Layer:
     transform: Matrix | None = None
     #: The frame of reference that `transform` leads into.
     aligned_to: str | None = None
+    #: If registration gave `transform`: the fixed layer's id as its input, and its settings.
+    registered: Recipe | None = None
     #: The transform is a proposal that the user has not yet accepted.
     on_trial: bool = False
 
