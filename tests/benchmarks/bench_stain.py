@@ -3,6 +3,7 @@
 import itertools
 import os
 import sys
+import time
 from pathlib import Path
 
 import cv2
@@ -63,12 +64,19 @@ def speed():
 def closing():
     source, reference = pair()
     grey, disc = source[..., 1].copy(), cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (401, 401))
-    ours, peer = race(
-        3,
-        ours=job(source, reference, "diagonal"),
-        peer=lambda: cv2.morphologyEx(grey, cv2.MORPH_CLOSE, disc),
-    ).values()
-    print(f"diagonal {ours:.3f} s, closing {peer:.2f} s, ratio {ours / peer:.3f}")
+    diagonal = job(source, reference, "diagonal")
+
+    def clocks(function):
+        start = np.array([time.perf_counter(), time.process_time()])
+        function()
+        return np.array([time.perf_counter(), time.process_time()]) - start
+
+    # The closing is too slow to repeat, so it runs once, between runs of the diagonal model.
+    before = [clocks(diagonal) for _ in range(4)][1:]
+    peer = clocks(lambda: cv2.morphologyEx(grey, cv2.MORPH_CLOSE, disc))
+    ours = np.median(before + [clocks(diagonal) for _ in range(3)], axis=0)
+    for clock, a, b in zip(("elapsed", "processor"), ours, peer, strict=True):
+        print(f"{clock}: diagonal {a:.3f} s, closing {b:.2f} s, ratio {a / b:.3f}")
 
 
 def masks():
