@@ -1,5 +1,6 @@
 """One frame of stored values to and from each of DICOM's standard codecs."""
 
+import contextlib
 import math
 import struct
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ CODECS = {
     "rle": "RLE",
     "jpeg": "JPEG (lossy)",
 }
+_END_OF_SPIFF = b"\xff\xe8\x00\x08\x00\x00\x00\x01"
 _LOSSLESS = {
     "jpeg-ls": uid.JPEGLSLossless,
     "jpeg-lossless": uid.JPEGLosslessSV1,
@@ -66,12 +68,7 @@ class Coder:
         # These codecs know no sign: they take the stored bits as they are.
         plain = frame.view(f"u{frame.itemsize}") & (2**self.bits - 1)
         if self.codec == "jpeg-ls":
-            import jpeg_ls
-
-            rows, columns, samples = np.atleast_3d(frame).shape
-            mode = 2 if samples == 3 else 0
-            data = plain.tobytes()
-            return bytes(jpeg_ls.encode_buffer(data, rows, columns, samples, self.bits, 0, mode))
+            return _jpeg_ls(plain, self.bits)
         options: dict[str, Any] = {"bitspersample": self.bits}
         if self.codec == "jpeg":
             options |= {"level": self.quality, "optimize": True}
@@ -117,6 +114,21 @@ class Coder:
                 numthreads=cores(),
             )
         )
+
+
+def _jpeg_ls(plain: Frame, bits: int) -> bytes:
+    if bits % 8:
+        import jpeg_ls  # type: ignore[import-untyped]
+
+        rows, columns, samples = np.atleast_3d(plain).shape
+        interleave = 2 if samples == 3 else 0
+        # Only this encoder takes a depth, but its buffer is too small for an image of a few pixels.
+        with contextlib.suppress(RuntimeError):
+            data = plain.tobytes()
+            return bytes(jpeg_ls.encode_buffer(data, rows, columns, samples, bits, 0, interleave))
+    data = bytes(imagecodecs.jpegls_encode(plain, out=2 * plain.nbytes + 1024))
+    # DICOM wants the bare stream, without the SPIFF file header.
+    return data.partition(_END_OF_SPIFF)[2] if data[6:11] == b"SPIFF" else data
 
 
 def _run_lengths(frame: Frame) -> bytes:

@@ -32,7 +32,7 @@ def objects_of(
         if not found:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "series"
             notes += [_REBUILT, *save(image, folder, anonymise=anonymise, progress=progress)]
-            found = [functools.partial(file.open, "rb") for file in sorted(folder.iterdir())]
+            found = [functools.partial(_opened, file) for file in sorted(folder.iterdir())]
         yield found
 
 
@@ -57,6 +57,10 @@ def read(opener: Opener, label: str, *, pixels: bool = True) -> Dataset:
     return dataset
 
 
+def _opened(file: Path) -> IO[bytes]:
+    return file.open("rb")
+
+
 def _own_files(image: Image, stack: contextlib.ExitStack, progress: Progress) -> list[Opener]:
     """Empty if they cannot be copied as they are."""
     candidates: list[tuple[Opener, bool]] = []
@@ -65,7 +69,7 @@ def _own_files(image: Image, stack: contextlib.ExitStack, progress: Progress) ->
             archive = stack.enter_context(zipfile.ZipFile(file))
             candidates += [(functools.partial(archive.open, m), True) for m in archive.infolist()]
         else:
-            candidates.append((functools.partial(file.open, "rb"), False))
+            candidates.append((functools.partial(_opened, file), False))
     found = []
     for opener, zipped in progress.each(candidates, "Reading"):
         try:

@@ -81,7 +81,7 @@ class Transcoder:
     def convert(self, dataset: Dataset, progress: Progress) -> None:
         """Compress an object in place."""
         count, before = frame_count(dataset), self.report.original_bytes
-        encoded = []
+        encoded: list[bytes] = []
         for frame, rgb in self.frames(dataset):
             progress.report(len(encoded) / count, "Compressing")
             coder, data = self.code(dataset, frame, rgb)

@@ -2,12 +2,12 @@
 
 from trasluz.enhance.automatic import auto_window
 from trasluz.enhance.kinds import Area, Kernel, Level
+from trasluz.enhance.pictures import for_png
 from trasluz.enhance.presets import PRESETS, load_preset, save_preset
-from trasluz.enhance.preview import Preview
+from trasluz.enhance.preview import Preview, warm_up
 from trasluz.enhance.regions import region_histogram, region_values, region_window
 from trasluz.enhance.stack import Entry, Stack, apply
 from trasluz.enhance.steps import STEPS, StepType
-from trasluz.enhance.tones import upright
 from trasluz.enhance.turning import is_mirrored
 
 __all__ = [
@@ -22,11 +22,12 @@ __all__ = [
     "StepType",
     "apply",
     "auto_window",
+    "for_png",
     "is_mirrored",
     "load_preset",
     "region_histogram",
     "region_values",
     "region_window",
     "save_preset",
-    "upright",
+    "warm_up",
 ]

@@ -8,42 +8,41 @@ from trasluz.parallel import inline, kernel
 
 #: Rec. 601 luma, as in JPEG's and DICOM's YBR.
 RED, GREEN, BLUE = 0.299, 0.587, 0.114
-#: The median works on this many pixels at once, which stay in the fastest cache.
-_STRIP = 128
+#: So many pixels are worked on side by side, and stay in the fastest cache.
+_STRIP = 384
 
 
 @kernel
-def extremes(values: Any, skip_low: float, skip_high: float) -> tuple[float, float]:
-    """The least and greatest of a row of values that are finite and outside the skipped range."""
-    lows = np.full(_STRIP, np.inf)
-    highs = np.full(_STRIP, -np.inf)
+def extremes(values: Any, skipped: Any) -> tuple[float, float]:
+    """The least and greatest of a row of values that are finite and outside the skipped range,
+    whose type is the one to compare in."""
+    real_type = skipped.dtype.type
+    first, last, endless = skipped[0], skipped[1], real_type(np.inf)
+    lows, highs = np.full(_STRIP, endless), np.full(_STRIP, -endless)
     for start in range(0, len(values), _STRIP):
         strip = values[start : start + _STRIP]
         for i in range(len(strip)):
-            v = np.float64(strip[i])
-            real = (abs(v) < np.inf) & ((v < skip_low) | (v > skip_high))
-            lows[i] = v if real & (v < lows[i]) else lows[i]
-            highs[i] = v if real & (v > highs[i]) else highs[i]
+            v, low, high = real_type(strip[i]), lows[i], highs[i]
+            real = (abs(v) < endless) & ((v < first) | (v > last))
+            lows[i] = v if real & (v < low) else low
+            highs[i] = v if real & (v > high) else high
     return lows.min(), highs.max()
 
 
 @kernel
-def fill_from_nearest(plane: Any, holes: Any) -> None:
-    """Give each hole the value of the nearest pixel that is none, by city-block distance."""
+def fill_from_nearest(plane: Any, holes: Any, distance: Any, far: int) -> None:
+    """Give each hole the value of the nearest pixel that is none, by city-block distance.
+
+    `distance` is scratch room of a type that holds `far` + 1, which is more than any distance.
+    """
     rows, columns = plane.shape
-    far = np.int32(1 << 29)
-    distance = np.empty((rows, columns), np.int32)
     for y in range(rows):
         row, gap, away = plane[y], holes[y], distance[y]
         x = 0
         while x < columns:
-            start = x
-            while x < columns and not gap[np.uint64(x)]:
-                x += 1
-            away[start:x] = 0
-            start = x
-            while x < columns and gap[np.uint64(x)]:
-                x += 1
+            start = _run_end(gap, x, 0)
+            away[x:start] = 0
+            x = _run_end(gap, start, 1)
             if start == 0 and x == columns:
                 row[:] = 0
                 away[:] = far
@@ -63,11 +62,26 @@ def fill_from_nearest(plane: Any, holes: Any) -> None:
 
 
 @inline
+def _run_end(flags: Any, x: int, value: int) -> int:
+    """Where a run of equal flags ends, found 32 at a time."""
+    while x + 32 <= len(flags):
+        other = np.uint8(0)
+        for i in range(32):
+            other |= flags[np.uint64(x + i)] ^ np.uint8(value)
+        if other:
+            break
+        x += 32
+    while x < len(flags) and flags[x] == value:
+        x += 1
+    return x
+
+
+@kernel
 def _take_nearer(row: Any, away: Any, other: Any, other_away: Any) -> None:
     for x in range(len(row)):
-        offered, value, own = np.int32(other_away[x] + 1), other[x], row[x]
-        row[x] = value if offered < away[x] else own
-        away[x] = min(offered, away[x])
+        offered, value, own, had = away.dtype.type(other_away[x] + 1), other[x], row[x], away[x]
+        row[x] = value if offered < had else own
+        away[x] = offered if offered < had else had
 
 
 @kernel
@@ -102,7 +116,7 @@ def median_rows(padded: Any, size: int, network: Any, out: Any, start: int, stop
                     lanes[lane, i] = source[i]
             for pair in range(len(network)):
                 lower, upper = lanes[network[pair, 0]], lanes[network[pair, 1]]
-                for i in range(len(lower)):
+                for i in range(count):
                     a, b = lower[i], upper[i]
                     lower[i] = a if a < b else b
                     upper[i] = a if a > b else b

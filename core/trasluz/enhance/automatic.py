@@ -16,9 +16,9 @@ from trasluz.progress import Progress
 from trasluz.windows import default_window
 
 #: The percentage of the anatomy that is left beyond the window at each end.
-TAIL = 0.5
+TAIL = 0.1
 #: The share of the grey scale kept at each end for values beyond the window.
-SHOULDER = 0.04
+SHOULDER = 0.06
 #: Balancing gives no part of the window more than this many times its even share of contrast.
 STEEPEST = 3.0
 _BINS, _KNOTS = 32, 4096

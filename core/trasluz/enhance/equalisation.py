@@ -65,7 +65,9 @@ def clahe(
     def work(plane: Plane, holes: Holes, out: Plane) -> None:
         plane, holes = np.ascontiguousarray(plane), _NO_HOLES if holes is None else holes
         plane.flags.writeable = False
-        (tops, *down), (lefts, *across) = (_tiling(length, tiles) for length in plane.shape)
+        tops, above, downward = _tiling(plane.shape[0], tiles)
+        lefts, left, rightward = _tiling(plane.shape[1], tiles)
+        weights = above, downward, left, rightward
         counts = np.zeros((len(tops) - 1, len(lefts) - 1, bins), np.int32)
         given = plane, holes, low, per_unit
         over_slabs(
@@ -75,7 +77,7 @@ def clahe(
         )
         curves = (low + (high - low) * _curves(counts, limit)).astype(out.dtype)
         over_slabs(
-            lambda a, b: _kernels.blend_tiles(*given, curves, *down, *across, out, a, b),
+            lambda a, b: _kernels.blend_tiles(*given, curves, *weights, out, a, b),
             len(plane),
             plane.size,
         )

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from trasluz.enhance import _kernels
 from trasluz.enhance.kinds import Kernel, Weights
-from trasluz.enhance.planes import Holes, Plane, filled, grey, holes_in, shown_range, value_range
-from trasluz.enhance.results import each_plane, finish
+from trasluz.enhance.planes import Plane, filled, grey, holes_in, places, shown_range, value_range
+from trasluz.enhance.results import each_filled_plane, finish, reach_of, sampled
 from trasluz.image import Image
 from trasluz.metadata import Window
 from trasluz.parallel import over_slabs
@@ -71,9 +71,7 @@ def median(
     """The median of a square."""
     side = 2 * int(size / reduction / 2) + 1
 
-    def work(plane: Plane, holes: Holes, out: Plane) -> None:
-        native = plane.dtype in (np.uint8, np.uint16, np.int16, np.float32)
-        source = filled(plane, holes, plane.dtype if native else out.dtype)
+    def work(source: Plane, out: Plane) -> None:
         if side <= 5 and source.dtype != np.float64:
             out[:] = cv2.medianBlur(source, side)
             return
@@ -82,10 +80,11 @@ def median(
             lambda a, b: _kernels.median_rows(padded, side, network, out, a, b),
             len(out),
             out.size * side,
-            progress if image.data.size == out.size else None,
+            progress if len(places(image)) == 1 else None,
         )
 
-    return _smoothed(image, each_plane(image, work, progress), "median", {"size": size})
+    values = each_filled_plane(image, work, progress, native=True)
+    return _smoothed(image, values, "median", {"size": size})
 
 
 @operation
@@ -147,25 +146,11 @@ def custom_kernel(
         taps, gain = taps / gain, 1.0
     taps = _coarser(len(taps), reduction) @ taps @ _coarser(taps.shape[1], reduction).T
 
-    def work(plane: Plane, holes: Holes, out: Plane) -> None:
-        cv2.filter2D(filled(plane, holes, out.dtype), -1, taps, dst=out, borderType=_EDGE)
+    def work(source: Plane, out: Plane) -> None:
+        cv2.filter2D(source, -1, taps, dst=out, borderType=_EDGE)
 
     settings = {"weights": weights, "normalise": normalise}
-    return _with_gain(image, each_plane(image, work, progress), gain, "kernel", settings)
-
-
-def detail_reach(image: Image, values: NDArray[Any], centre: float = 0.0) -> float:
-    """How far from `centre` all but the most extreme of a result's values lie."""
-    axes = max(sum(n > 1 for n in values.shape), 1)
-    step = int((values.size / 200_000) ** (1 / axes)) + 1
-    sample = tuple(slice(None, None, step) for _ in values.shape)
-    found = values[sample]
-    real = np.isfinite(found)
-    if image.hints.padding and not image.colour:
-        source = image.data[sample]
-        real &= (source < image.hints.padding[0]) | (source > image.hints.padding[1])
-    distances = np.abs(found[real] - centre)
-    return float(np.percentile(distances, 99.7) or distances.max()) if distances.size else 0.0
+    return _with_gain(image, each_filled_plane(image, work, progress), gain, "kernel", settings)
 
 
 def _with_gain(
@@ -181,7 +166,7 @@ def _with_gain(
     window: Window = low, high
     if abs(gain) < 1:
         middle = (low + high) / 2
-        reach = detail_reach(image, values, middle) or 1.0
+        reach = reach_of(sampled(image, values) - middle)
         window = middle - reach, middle + reach
     return finish(image, values, name, settings, window=window)
 
@@ -199,8 +184,7 @@ def _mixed(
 ) -> NDArray[Any]:
     """own · image + blurred · its separable blur."""
 
-    def work(plane: Plane, holes: Holes, out: Plane) -> None:
-        source = filled(plane, holes, out.dtype)
+    def work(source: Plane, out: Plane) -> None:
         cv2.sepFilter2D(source, -1, taps, taps, dst=out, borderType=_EDGE)
         if own:
             cv2.addWeighted(source, own, out, blurred, 0, dst=out)
@@ -208,7 +192,7 @@ def _mixed(
             # Rounding must not carry a mean past the values that it came from.
             np.clip(out, *value_range(image), out=out)
 
-    return each_plane(image, work, progress)
+    return each_filled_plane(image, work, progress)
 
 
 def _blur_slices(image: Image, values: NDArray[Any], taps: Taps, progress: Progress | None) -> None:

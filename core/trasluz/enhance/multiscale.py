@@ -6,8 +6,8 @@ from typing import Annotated
 import cv2
 import numpy as np
 
-from trasluz.enhance.planes import Holes, Plane, filled, shown_range
-from trasluz.enhance.results import each_plane, finish
+from trasluz.enhance.planes import Holes, Plane, filled, shown_range, value_range
+from trasluz.enhance.results import each_plane, finish, sampled
 from trasluz.enhance.tones import Shown
 from trasluz.image import Image
 from trasluz.parameters import Number, operation
@@ -49,7 +49,7 @@ def multiscale(
             return np.asarray(middle + (1 - latitude) * (level - middle))
         size = level.shape[::-1]
         coarse = cv2.pyrDown(level)
-        band = cv2.pyrUp(coarse, dstsize=size)
+        band: Plane = cv2.pyrUp(coarse, dstsize=size)
         np.subtract(level, band, out=band)
         gain = np.abs(band)
         gain += knee
@@ -63,4 +63,10 @@ def multiscale(
         out[:] = enhanced(filled(plane, holes, out.dtype), math.log2(reduction))
 
     settings = {"detail": detail, "latitude": latitude, "noise": noise, "scale": scale}
-    return finish(image, each_plane(image, work, progress), "multiscale", settings)
+    values, window = each_plane(image, work, progress), None
+    least, most = value_range(image)
+    if low <= least and most <= high and (found := sampled(image, values)).size:
+        # A window that showed everything widens, so that a dense lesion does not burn out.
+        first, last = np.percentile(found, [0.1, 99.9])
+        window = min(low, first), max(high, last)
+    return finish(image, values, "multiscale", settings, window=window)

@@ -14,6 +14,7 @@ from trasluz.enhance import _kernels
 from trasluz.errors import ParameterError
 from trasluz.image import Image
 from trasluz.metadata import DisplayHints, Window
+from trasluz.parallel import over_slabs
 from trasluz.windows import presets
 
 Plane = NDArray[Any]
@@ -72,7 +73,9 @@ def filled(plane: Plane, holes: Holes, dtype: np.dtype[Any]) -> Plane:
     if holes is None:
         return np.ascontiguousarray(plane, dtype)
     result = np.array(plane, dtype, order="C")
-    _kernels.fill_from_nearest(result, holes)
+    far = sum(plane.shape)
+    distance = np.empty(plane.shape, np.int16 if far < 30_000 else np.int32)
+    _kernels.fill_from_nearest(result, holes.view(np.uint8), distance, far)
     return result
 
 
@@ -89,10 +92,16 @@ def value_range(image: Image) -> Window:
     if image.colour:
         return 0.0, float(image.white)
     if image not in _ranges:
-        skipped = map(float, image.hints.padding or (math.inf, math.inf))
+        skipped = np.array(image.hints.padding or (math.inf, math.inf), float_type(image))
         values = image.data.ravel(order="K")
         values.flags.writeable = False
-        low, high = _kernels.extremes(values, *skipped)
+        found: list[Window] = []
+        over_slabs(
+            lambda a, b: found.append(_kernels.extremes(values[a:b], skipped)),
+            values.size,
+            values.size,
+        )
+        low, high = min(ends[0] for ends in found), max(ends[1] for ends in found)
         _ranges[image] = (low, high) if low <= high else (0.0, 0.0)
     if max(map(abs, _ranges[image])) > LARGEST:
         raise ParameterError(f"{image.label} has values beyond ±{LARGEST:g}; rescale it first.")

@@ -10,6 +10,7 @@ from trasluz.enhance.planes import filled, float_type, holes_in, places, plane_o
 from trasluz.enhance.stack import Entry, Stack
 from trasluz.enhance.subtraction import mask_of
 from trasluz.image import Image
+from trasluz.metadata import DisplayHints
 from trasluz.progress import Progress
 
 #: A preview has at most about this many values.
@@ -86,6 +87,13 @@ class Preview:
         k = min(max(self._slice, 0), slices - 1)
         box = slice(0, columns), slice(0, rows), slice(k, k + 1)
         return replace(image, data=image.data[box], geometry=sub_grid(image.geometry, box))
+
+
+def warm_up() -> None:
+    """Compile the loops that previews use, which takes seconds once on each computer."""
+    pixels = np.arange(1024, dtype=np.uint16).reshape(32, 32)
+    stack = Stack().added("equalise").added("clahe").added("median", size=7)
+    Preview(Image.from_picture(pixels, hints=DisplayHints(padding=(0, 0)))).render(stack)
 
 
 def reduced(image: Image, factor: int) -> Image:

@@ -12,6 +12,7 @@ from trasluz.enhance.kinds import as_json
 from trasluz.enhance.planes import (
     Holes,
     Plane,
+    filled,
     float_type,
     grey,
     holes_in,
@@ -36,7 +37,7 @@ _CHUNK = 1 << 16
 def blank(image: Image) -> NDArray[Any]:
     """Room for a grey result, with each plane contiguous."""
     value_range(image)
-    return np.empty(image.shape[: -1 if image.colour else None], float_type(image), order="F")
+    return np.zeros(image.shape[: -1 if image.colour else None], float_type(image), order="F")
 
 
 def each_plane(image: Image, work: PlaneWork, progress: Progress | None) -> NDArray[Any]:
@@ -47,6 +48,29 @@ def each_plane(image: Image, work: PlaneWork, progress: Progress | None) -> NDAr
         plane = plane_of(source.data, place, image.frames)
         work(plane, holes_in(plane, source), plane_of(result, place, image.frames))
     return result
+
+
+def each_filled_plane(
+    image: Image,
+    work: Callable[[Plane, Plane], object],
+    progress: Progress | None,
+    *,
+    native: bool = False,
+) -> NDArray[Any]:
+    """`each_plane` for a filter that repeats edges: `work` is given a plane without holes, cut to
+    the box of its real pixels, and where to put the result. `native` keeps a compact type."""
+
+    def cut(plane: Plane, holes: Holes, out: Plane) -> None:
+        if holes is not None:
+            rows, columns = (np.flatnonzero(~holes.all(axis)) for axis in (1, 0))
+            if not rows.size:
+                return
+            box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+            plane, holes, out = plane[box], np.ascontiguousarray(holes[box]), out[box]
+        compact = native and plane.dtype in (np.uint8, np.uint16, np.int16)
+        work(filled(plane, holes, plane.dtype if compact else out.dtype), out)
+
+    return each_plane(image, cut, progress)
 
 
 def through_curve(image: Image, curve: Curve, progress: Progress | None) -> NDArray[Any]:
@@ -83,6 +107,21 @@ def tabulated(low: float, high: float, table: NDArray[np.float64]) -> Curve:
         return out
 
     return curve
+
+
+def sampled(image: Image, values: NDArray[Any]) -> NDArray[Any]:
+    """Some of a grey result's values, from all over it, without those at the image's holes."""
+    axes = max(sum(n > 1 for n in values.shape), 1)
+    step = int((values.size / _CHUNK) ** (1 / axes)) + 1
+    sample = tuple(slice(None, None, step) for _ in values.shape)
+    holes = None if image.colour else holes_in(image.data[sample], image)
+    return values[sample].ravel() if holes is None else values[sample][~holes]
+
+
+def reach_of(differences: NDArray[Any]) -> float:
+    """Half the width of a window about 0 that holds all but the most extreme differences."""
+    sizes = np.abs(differences[np.isfinite(differences)])
+    return float(np.percentile(sizes, 99.7) or sizes.max()) if sizes.any() else 1.0
 
 
 def finish(

@@ -61,7 +61,7 @@ class ShiftFinder:
         return float(shift[0]), float(shift[1])
 
     def _pyramid(self, plane: Plane) -> list[Plane]:
-        level = plane.astype(np.float32)
+        level: Plane = plane.astype(np.float32)
         while max(level.shape) > LONGEST:
             level = cv2.pyrDown(level)
         levels: list[Plane] = []

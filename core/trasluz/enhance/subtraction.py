@@ -3,13 +3,14 @@
 from dataclasses import replace
 from typing import Annotated, Any
 
+import cv2
 import numpy as np
 
-from trasluz.enhance.filters import detail_reach
+from trasluz.enhance.anatomy import anatomy_mask, sampling_step
 from trasluz.enhance.kinds import Area, Level, Shape
 from trasluz.enhance.planes import Plane, filled, grey, holes_in, places, plane_of, value_range
 from trasluz.enhance.regions import region_mask
-from trasluz.enhance.results import blank, finish
+from trasluz.enhance.results import blank, finish, reach_of, sampled
 from trasluz.enhance.shifts import ShiftFinder, shifted
 from trasluz.errors import GeometryError, ParameterError
 from trasluz.geometry import Orientation
@@ -64,7 +65,7 @@ def subtract(
     floor = LOG_FLOOR * value_range(background)[1]
     if mode == "log" and floor <= 0:
         raise ParameterError("mode log needs a mask with values above 0; use linear.")
-    inside = None if region is None else region_mask(region, image.geometry).any(axis=2).T
+    inside = None if region is None else region_mask(region, image.geometry).max(axis=2).T
 
     def prepared(of: Image, place: tuple[int, int]) -> Plane:
         plane = plane_of(of.data, place, of.frames)
@@ -81,7 +82,14 @@ def subtract(
         found.append((round(right * reduction, 2), round(down * reduction, 2)))
         moved = shifted(behind, right + shift_x / reduction, down + shift_y / reduction)
         np.subtract(plane, moved, out=plane_of(values, (k, frame), image.frames))
-    reach = detail_reach(image, values) or 1.0
+    reach = reach_of(sampled(image, values))
+    if image.geometry.is_flat and (auto_shift or shift_x or shift_y):
+        # A shift leaves a bright rim along the shutter, which must not set the window.
+        step = sampling_step(image.shape)
+        field = anatomy_mask(behind[::step, ::step], None).view(np.uint8)
+        clear = cv2.erode(field, np.ones((9, 9), np.uint8)) > 0
+        inner = values[::step, ::step][clear.T][..., :: image.frames // 16 + 1]
+        reach = reach_of(inner) if inner.any() else reach
     if image.colour:
         values *= image.white / 2 / reach if mode == "log" else 1
         values += image.white / 2

@@ -46,14 +46,6 @@ def negative(image: Image, *, scale: Scale = None, progress: Progress | None = N
     return finish(image, values, "negative", {"scale": scale}, windows=windows, reverses=True)
 
 
-def upright(image: Image) -> Image:
-    """The same look with high values bright, for formats that cannot say MONOCHROME1."""
-    if not image.hints.inverted or image.colour:
-        return image
-    result = negative(image)
-    return replace(result, hints=replace(result.hints, inverted=False), history=image.history)
-
-
 @operation
 def stretch(
     image: Image,

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image as Canvas
 from PIL import ImageDraw, ImageFont
 
-from trasluz.display.fonts import font_file
+from trasluz.fonts import font_file
 from trasluz.geometry import Floats
 from trasluz.outputs import PathLike, atomic_file
 from trasluz.statistics.report import Plot

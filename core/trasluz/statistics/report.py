@@ -10,6 +10,8 @@ from trasluz.geometry import Floats
 from trasluz.statistics.api import Statistics
 from trasluz.statistics.distributions import Distribution
 
+#: Residuals and coefficients are plotted in wider bins where there would be many more than this.
+MOST_POINTS = 300
 TITLES = {
     "two_pixel": "Residual: mean of two previous pixels",
     "least_squares": "Residual: least squares",
@@ -64,9 +66,17 @@ def plots(found: Statistics) -> list[Plot]:
         result.append(Plot("autocovariance", title, "Lag (pixels)", "ρ", lines, reach))
     for kind, group in (("residual", found.residuals), ("dct", found.dct)):
         for name, one in group.items():
-            lines = {"Measured": (one.values, one.probability)}
-            lines["Laplacian fit"] = one.values, one.laplacian
             shown = one.quantile(0.005) - one.step, one.quantile(0.995) + one.step
+            merged = 2 * int((shown[1] - shown[0]) / one.step / MOST_POINTS / 2 + 0.5) + 1
+            starts = np.arange(0, len(one.values), merged)
+            centres = one.values[starts] + merged // 2 * one.step
+            lines = {
+                series: (centres, np.add.reduceat(shares, starts))
+                for series, shares in (
+                    ("Measured", one.probability),
+                    ("Laplacian fit", one.laplacian),
+                )
+            }
             title = f"{TITLES[name]}, {one.entropy:.2f} bits"
             axis = _axis("Residual" if kind == "residual" else "Coefficient", found.unit)
             result.append(Plot(f"{kind}_{name}", title, axis, "Probability", lines, shown))

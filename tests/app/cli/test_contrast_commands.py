@@ -45,6 +45,15 @@ def test_a_png_of_monochrome1_is_the_right_way_round_in_any_viewer(cli, source):
     assert np.corrcoef(np.ravel(PIL.Image.open("out.png")), -f.ravel())[0, 1] > 0.95
 
 
+def test_a_png_of_a_radiograph_is_mirrored_only_by_flip(cli, source):
+    seen_from_behind = [[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]]
+    trasluz.save(trasluz.Image.from_array(source.data, seen_from_behind, modality="CR"), "cr.tif")
+    assert cli("enhance", "negative", "cr.tif", "-o", "same.png")[0] == 0
+    np.testing.assert_array_equal(PIL.Image.open("same.png"), 4095 - source.picture())
+    assert "Mirrored" in cli("enhance", "flip", "cr.tif", "-o", "flipped.png")[2]
+    np.testing.assert_array_equal(PIL.Image.open("flipped.png"), source.picture()[:, ::-1])
+
+
 def test_stats_reports_tables_and_plots(cli, source):
     status, out, _ = cli("stats", "in.tif", "--json", "-o", "t.csv", "--plots", "p.png")
     assert status == 0

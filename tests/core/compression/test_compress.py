@@ -47,7 +47,7 @@ def stored(path, pixels, photometric="MONOCHROME2", bits=None):
         (film("signed")[0].picture(), "MONOCHROME2", 16),
         (film("signed")[0].picture() >> 4, "MONOCHROME2", 12),
         (np.random.default_rng(0).integers(0, 65536, (99, 301), np.uint16), "MONOCHROME2", 16),
-        (np.zeros((3, 2), np.uint16), "MONOCHROME2", 16),
+        (np.zeros((8, 8), np.uint16), "MONOCHROME2", 16),
         (RGB, "RGB", 8),
         (RGB, "YBR_FULL", 8),
     ],

@@ -39,7 +39,7 @@ def test_the_window_ignores_collimator_padding_and_labels(degrees, sign):
     pixels[330:333, 300:420] = 300
     pixels[:, :30] = 0
     image = Image.from_picture(sign * pixels, hints=DisplayHints(padding=(0, 0)))
-    expected = np.percentile(sign * anatomy[field], [0.5, 99.5])
+    expected = np.percentile(sign * anatomy[field], [0.1, 99.9])
     assert auto_window(image) == pytest.approx(expected, abs=30)
 
 

@@ -95,7 +95,9 @@ def test_a_preview_of_a_volume_or_of_one_slice():
     image = Image.from_array(np.indices((30, 30, 31)).sum(axis=0), np.diag([1, 1, 2, 1]))
     for small in (Preview(image, budget=1500).original, Preview(image, slice_index=7).original):
         assert small.data.size <= 1500
-        assert image.value_at(small.geometry.to_world((3, 4, 0))) == pytest.approx(small.data[3, 4, 0])
+        assert image.value_at(small.geometry.to_world((3, 4, 0))) == pytest.approx(
+            small.data[3, 4, 0]
+        )
 
 
 def test_a_preview_of_a_run_subtracts_the_mask_that_the_full_result_does():
