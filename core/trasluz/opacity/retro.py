@@ -133,7 +133,7 @@ def _disc(width: int) -> Plane:
 
 
 def _steps(smooth: Plane, trusted: Mask) -> Plane:
-    """How far each area that sudden edges cut off lies below the brightest large one."""
+    """How far each area that sudden edges cut off lies below the brightest eighth of them."""
     slope = np.hypot(*np.gradient(blurred(smooth, 1.0)))
     calm = depth(slope < SUDDEN) > 1.5
     _, labels, stats, _ = cv2.connectedComponentsWithStats((calm & trusted).astype(np.uint8))
@@ -154,8 +154,8 @@ def _steps(smooth: Plane, trusted: Mask) -> Plane:
         pairs.append(sides * np.where(thin[here][meet], 1, 0.2)[:, None])
         jumps.append((level[here] - level[there])[meet] * thin[here][meet])
     heights = np.linalg.lstsq(np.vstack(pairs), np.concatenate(jumps))[0]
-    large = shares[areas] >= min(0.1, shares[areas].max())
-    return np.maximum(heights[large].max() - heights, 0)[owner].astype(np.float32) * cores
+    clear = np.quantile(heights, 0.88, weights=shares[areas], method="inverted_cdf")
+    return np.maximum(clear - heights, 0)[owner].astype(np.float32) * cores
 
 
 def _filled(plane: Plane, trusted: Mask, directions: int = 24) -> Plane:

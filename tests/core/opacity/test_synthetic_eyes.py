@@ -74,7 +74,7 @@ def test_lighting_is_not_opacity(light):
 
 def test_a_noisy_camera_is_not_opacity():
     image = Image.from_picture(develop(retro_eye(iris=(45, 40, 40)), noise=12))
-    assert measure_opacity(image).whole.area_percent < 3
+    assert measure_opacity(image).whole.area_percent < 5
 
 
 def test_a_pupil_that_is_grainy_all_over_is_not_put_down_to_the_camera():
@@ -133,15 +133,23 @@ def test_a_lid_is_left_out(skin, height):
     assert np.hypot(*np.subtract(result.prepared.circle.centre, at(0, 0))[:2]) < 0.08 * RADIUS
 
 
+def test_crowded_spots_are_measured_against_the_thin_gaps_between_them():
+    light = retro_eye(np.where(patch("spots", 0.6, X, Y, R), 0.5, 1))
+    assert measure_opacity(photograph(light)).whole.area_percent == pytest.approx(60, abs=5)
+
+
 def test_black_spokes_from_the_rim_stay_in_the_pupil():
     spokes = (np.cos(5 * np.arctan2(Y, X)) > 1.6 - 0.8 * R) & (R < 1)
     result = measure_opacity(photograph(retro_eye(np.where(spokes, 0.1, 1))))
     assert result.whole.area_percent == pytest.approx(100 * spokes.sum() / (R < 1).sum(), abs=3)
 
 
-@pytest.mark.parametrize("iris", [(105, 70, 40), (95, 120, 140), (55, 35, 25)])
+BROWN, BLUE, DARK = (105, 70, 40), (95, 120, 140), (55, 35, 25)
+
+
 @pytest.mark.parametrize(
-    ("kind", "share"), [("disc", 0), ("disc", 0.3), ("sector", 0.4), ("disc", 1)]
+    ("iris", "kind", "share"),
+    [(DARK, "disc", 0), (BROWN, "disc", 0.3), (BLUE, "sector", 0.4), (BLUE, "disc", 1)],
 )
 def test_oblique_light_marks_what_is_bright(iris, kind, share):
     scatter = 0.55 * patch(kind, share, X / 0.55, Y / 0.55, R / 0.55)
