@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from trasluz.display.exporting import files_of
 from trasluz.errors import NoOverlapError, ParameterError, WriteError
 from trasluz.geometry import Orientation
 from trasluz.image import Image
@@ -26,11 +27,18 @@ from trasluz.measurement import (
     profile_rows,
     rows,
     summary,
+    to_json,
 )
 from trasluz.metadata import Note
 from trasluz.outputs import check_output
 from trasluz.pairing import pair_warnings
 from trasluz.progress import Progress
+from trasluz.scene.building import open_session, overlaid
+from trasluz.scene.content import Tableau
+from trasluz.scene.measuring import MASK, Measured, measure_scene
+from trasluz.scene.model import Marking
+from trasluz.scene.notices import warnings_for
+from trasluz.scene.session import is_session
 from trasluz.tables import write_csv
 from trasluz_app.cli.common import (
     add_json,
@@ -55,7 +63,9 @@ _DRAWN: dict[str, tuple[Callable[..., Region], str, str]] = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("images", type=Path, nargs="+", metavar="IMAGE")
+    parser.add_argument(
+        "images", type=Path, nargs="+", metavar="IMAGE", help="images, or one session"
+    )
     group = parser.add_argument_group("regions, in RAS+ mm; each may be given several times")
 
     def add(name: str, help: str, count: int | str, metavar: str | tuple[str, ...]) -> None:
@@ -89,7 +99,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--label", type=int, metavar="N", help="use only this value of the mask")
     group.add_argument("--frame", type=int, metavar="N", help="of a series (default: 1)")
-    add_output(parser, f"write a table too: {', '.join(_WRITERS)}", required=False)
+    add_output(parser, "write a table (.csv) or a report (.pdf) too", required=False)
     parser.add_argument("--curve", type=Path, metavar="FILE.csv", help="write profiles' values")
     add_json(parser)
     add_reading(parser)
@@ -97,6 +107,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     drawn = list(_drawn_regions(args))
+    if is_session(args.images[0]):
+        if drawn or args.mask or len(args.images) > 1:
+            raise ParameterError("A session brings its own images and regions; give it alone.")
+        _measure_session(args)
+        return
     if not (drawn or args.mask):
         raise ParameterError("Say what to measure, with --mask, --sphere or another region.")
     _check_outputs(args, [*args.images, *args.mask])
@@ -107,13 +122,50 @@ def run(args: argparse.Namespace) -> None:
         found = [_measured(region, images) for region in progress.each(regions, "Measuring")]
     results = {f"{result.kind} {at}": result for at, result in enumerate(found, 1)}
     print_notes(note for image in (*images, *masks) for note in image.notes)
-    _report(args, results, [file for image in (*images, *masks) for file in image.files])
+    inputs = [file for image in (*images, *masks) for file in image.files]
+    if _wants_pdf(args):
+        shapes = (MASK if isinstance(r.region, Image) else to_json(r.region) for r in found)
+        markings = [Marking(name, shape) for name, shape in zip(results, shapes, strict=True)]
+        measured = [Measured(*pair) for pair in zip(markings, found, strict=True)]
+        _write_pdf(args, overlaid(images, suv=False), measured, inputs)
+    _report(args, results, inputs)
+
+
+def _measure_session(args: argparse.Namespace) -> None:
+    _check_outputs(args, args.images, profiles=True)
+    with terminal_progress() as progress:
+        tableau = open_session(args.images[0], progress)
+        measured = measure_scene(tableau, progress)
+    if not measured and not (_wants_pdf(args) and tableau.scene.key_images):
+        raise ParameterError(f"{args.images[0]} holds no measurement of the images on screen.")
+    print_notes(Note(text, warning=True) for text in warnings_for(tableau))
+    inputs = [*args.images, *files_of(tableau)]
+    if _wants_pdf(args):
+        _write_pdf(args, tableau, measured, inputs)
+    results: Results = {}
+    for each in measured:
+        name = each.marking.name
+        results[f"{name} ({len(results) + 1})" if name in results else name] = each.measurement
+    _report(args, results, inputs)
+
+
+def _wants_pdf(args: argparse.Namespace) -> bool:
+    return args.output is not None and args.output.suffix.lower() == ".pdf"
+
+
+def _write_pdf(
+    args: argparse.Namespace, tableau: Tableau, measured: list[Measured], inputs: list[Path]
+) -> None:
+    from trasluz.display.report import write_report
+
+    write_report(tableau, measured, args.output, force=args.force, inputs=inputs)
 
 
 def _report(args: argparse.Namespace, results: Results, inputs: list[Path]) -> None:
     """Write and print results, wherever their regions came from."""
-    if args.output:
-        _WRITERS[args.output.suffix.lower()](results, args.output, args.force, inputs)
+    if args.output and not _wants_pdf(args):
+        table = [row for name, result in results.items() for row in rows(result, name)]
+        write_csv(table, args.output, force=args.force, inputs=inputs)
     if args.curve:
         points = [{"name": name} | row for name in results for row in profile_rows(results[name])]
         write_csv(points, args.curve, force=args.force, inputs=inputs)
@@ -128,20 +180,12 @@ def _report(args: argparse.Namespace, results: Results, inputs: list[Path]) -> N
         print("\n  ".join(printable(line) for line in summary(result)))
 
 
-def _write_table(results: Results, path: Path, force: bool, inputs: list[Path]) -> None:
-    table = [row for name, result in results.items() for row in rows(result, name)]
-    write_csv(table, path, force=force, inputs=inputs)
-
-
-_WRITERS = {".csv": _write_table}
-
-
-def _check_outputs(args: argparse.Namespace, inputs: list[Path]) -> None:
-    if args.curve and not args.profile:
+def _check_outputs(args: argparse.Namespace, inputs: list[Path], profiles: bool = False) -> None:
+    if args.curve and not (args.profile or profiles):
         raise ParameterError("--curve writes the values along a line; give one with --profile.")
     if args.curve and args.output and args.curve.resolve() == args.output.resolve():
         raise WriteError(f"{args.curve} cannot hold both tables; choose two names.")
-    for path, endings in ((args.output, list(_WRITERS)), (args.curve, [".csv"])):
+    for path, endings in ((args.output, [".csv", ".pdf"]), (args.curve, [".csv"])):
         if path and path.suffix.lower() not in endings:
             raise WriteError(f"{path} must end with {' or '.join(endings)}.")
         if path:
@@ -175,8 +219,11 @@ def _drawn_regions(args: argparse.Namespace) -> Iterator[Region]:
 
 def _open_images(args: argparse.Namespace, progress: Progress) -> list[Image]:
     several = len(args.images) > 1
-    if several and "modality" in args:
-        raise ParameterError("--modality would apply to every image; measure them one at a time.")
+    for flag in ("modality", "unit"):
+        if several and flag in args:
+            raise ParameterError(
+                f"--{flag} would apply to every image; measure them one at a time."
+            )
     # Among several images, SUV and its corrections are meant for the PET alone.
     shared = {"series", "flip_lr", "spacing", "shape", "dtype", "offset"}
     plain = argparse.Namespace(**{key: value for key, value in vars(args).items() if key in shared})

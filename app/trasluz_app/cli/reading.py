@@ -11,6 +11,7 @@ from typing import Any
 from trasluz.errors import ParameterError
 from trasluz.image import Image
 from trasluz.io import NeedsLayout, SeveralSeries, load
+from trasluz.io.corrections import UNITS
 from trasluz.io.raw import TYPES
 from trasluz.progress import Progress
 
@@ -22,6 +23,7 @@ def _series(text: str) -> int | str:
 _LOADING: dict[str, dict[str, Any]] = {
     "series": {"type": _series, "metavar": "N", "help": "its number in the list of 'trasluz info'"},
     "modality": {"metavar": "NAME", "help": "MR, CT, PET or SPECT, if the file does not say"},
+    "unit": {"choices": list(UNITS), "help": "what the values are, if the file does not say"},
     "flip_lr": {"action": "store_true", "help": "mirror left and right (for Analyze files)"},
     "spacing": {
         "type": float,

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QTabWidget, QVBoxLayout
 from trasluz.geometry import Orientation
 from trasluz.image import Image
 from trasluz.io import search_tags, tags
+from trasluz.io.corrections import UNITS
 from trasluz.progress import Progress
 from trasluz.scene.content import Shown
 from trasluz.scene.sources import reread
@@ -81,7 +82,14 @@ class DetailsDialog(Dialog):
             "Give the size that the file lacks",
             lambda: SpacingDialog(self, workspace, id).open(),
         )
-        self._fixes = row(self.modality, self.flip, self.spacing, None)
+        units = {None: "No unit"} | {unit: unit for unit in UNITS}
+        self.unit = Chooser(
+            "Unit",
+            "What the values are; it converts nothing",
+            units,
+            lambda unit: self._reread("Unit", unit=unit),
+        )
+        self._fixes = row(self.modality, self.unit, self.flip, self.spacing, None)
         self.modality.setMinimumContentsLength(14)
         self.search = described(
             QLineEdit(placeholderText="Search by name, number or value"), "Search the tags"
@@ -133,6 +141,8 @@ class DetailsDialog(Dialog):
         self._fixes.setVisible(recipe.operation == "load")
         self.modality.show_value(options.get("modality"))
         self.modality.setVisible(not image.study.uid)
+        self.unit.show_value(options.get("unit"))
+        self.unit.setVisible("unit" in options or not (image.unit or image.uptake or image.colour))
         self.flip.setVisible(image.geometry.orientation is Orientation.SIDES_UNVERIFIED)
         self.spacing.setVisible(not image.geometry.calibrated or "spacing" in options)
         self.tabs.setTabVisible(1, recipe.operation == "load" and image.uptake is not None)

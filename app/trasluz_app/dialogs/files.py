@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 
 _last_folder = ""
 
@@ -50,6 +50,12 @@ def ask_save(parent: QWidget, title: str, name: str, *endings: str) -> Path | No
         replace = ask(parent, f"{path.name} already exists. Replace it?", ("Replace", "Cancel"))
         return path if replace == "Replace" else None
     return path
+
+
+def ask_text(parent: QWidget, question: str, proposal: str = "") -> str:
+    """Empty if the user thinks better of it."""
+    text, agreed = QInputDialog.getText(parent, "Trasluz", question, text=proposal)
+    return text.strip() if agreed else ""
 
 
 def ask(parent: QWidget, text: str, answers: Sequence[str], detail: str = "") -> str:

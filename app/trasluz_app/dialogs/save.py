@@ -1,10 +1,13 @@
 """Saving a layer, or the colour view, in any format."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QLayout, QWidget
 
+from trasluz.compression.api import compress
 from trasluz.display.exporting import AS_SHOWN, files_of, image_to_save
 from trasluz.io import SAVE_FORMATS, check_target, save
 from trasluz.io.anonymise import REMAINING
@@ -13,6 +16,7 @@ from trasluz.progress import Progress
 from trasluz.scene.content import Tableau
 from trasluz_app.dialogs import files
 from trasluz_app.dialogs.base import Dialog
+from trasluz_app.dialogs.compression import Compression, MakeImage
 from trasluz_app.state.workspace import Workspace
 from trasluz_app.state.writing import write_when_current
 from trasluz_app.widgets.basics import Chooser, form, label, say
@@ -20,11 +24,25 @@ from trasluz_app.widgets.parameter_form import Tick
 
 
 def _write(
-    what: str, grid: str, anonymise: bool, tableau: Tableau, path: Path, progress: Progress
-) -> tuple[Note, ...]:
+    what: str,
+    grid: str,
+    anonymise: bool,
+    codec: dict[str, Any] | None,
+    tableau: Tableau,
+    path: Path,
+    progress: Progress,
+) -> Sequence[Note]:
     check_target(path, force=True, inputs=files_of(tableau))
     image = image_to_save(tableau, what, grid, progress.part(0, 0.3))
-    return save(image, path, force=True, anonymise=anonymise, progress=progress.part(0.3, 1))
+    options: dict[str, Any] = {
+        "force": True,
+        "anonymise": anonymise,
+        "progress": progress.part(0.3, 1),
+    }
+    if codec is None:
+        return save(image, path, **options)
+    report = compress(image, path, **codec, **options)
+    return [Note(f"It is compressed {report.ratio:.2f} to 1."), *report.notes]
 
 
 class SaveDialog(Dialog):
@@ -60,8 +78,15 @@ class SaveDialog(Dialog):
         self.rows.addRow("", self.anonymise)
         self.body.addLayout(self.rows)
         self.body.addWidget(self._remains)
+        self.compression = Compression(workspace.jobs, self._source)
+        self.body.addWidget(self.compression)
+        for chooser in (self.what, self.grid, self.format):
+            chooser.currentIndexChanged.connect(self._refresh)
+        self.finished.connect(self.compression.stop)
+        self.body.setSizeConstraint(QLayout.SizeConstraint.SetFixedSize)
+        self.what.setMinimumWidth(370)
+        self._refresh()
         self.add_buttons("Save…")
-        self.setMinimumWidth(420)
 
     def accept(self) -> None:
         what, grid = self.what.value(), self.grid.value()
@@ -69,11 +94,20 @@ class SaveDialog(Dialog):
         format = self.format.value()
         path = files.ask_save(self, format, name, *SAVE_FORMATS[format])
         if path is not None:
-            work = partial(_write, what, grid, self.anonymise.isChecked())
+            work = partial(
+                _write, what, grid, self.anonymise.isChecked(), self.compression.settings()
+            )
             needs = [id for id in (what, grid) if id not in ("", AS_SHOWN)]
             write_when_current(self._workspace, path, work, None if what == AS_SHOWN else needs)
             super().accept()
 
+    def _source(self) -> tuple[Any, MakeImage]:
+        chosen = self.what.value(), self.grid.value()
+        return chosen, partial(image_to_save, self._workspace.tableau, *chosen)
+
+    def _refresh(self) -> None:
+        self.compression.setVisible(self.format.value() == "DICOM")
+        self.compression.refresh()
+
     def _warn(self, anonymise: bool) -> None:
         say(self._remains, " ".join(note.text for note in REMAINING) if anonymise else "")
-        self.adjustSize()

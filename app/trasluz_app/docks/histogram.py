@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QGraphicsItem, QHBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from trasluz.metadata import Window
 from trasluz.scene.content import Shown
@@ -13,7 +13,7 @@ from trasluz_app.state import navigation
 from trasluz_app.state.workspace import Workspace
 from trasluz_app.widgets.basics import Chooser, Elided, form, silenced
 from trasluz_app.widgets.parameter_form import Bounds
-from trasluz_app.widgets.plots import plot
+from trasluz_app.widgets.plots import histogram_bars, plot, show_histogram
 
 #: The plot follows a window that is dragged in a pane this often, which leaves the time to panes.
 _REDRAW_MILLISECONDS = 100
@@ -35,12 +35,7 @@ class HistogramDock(QWidget):
         for widget in (self._title, self.presets, self.bounds):
             rows.addRow(widget)
         self.plot = plot("Histogram (logarithmic). Drag the window or its edges", 76)
-        self.plot.hideAxis("left")
-        self.plot.setYRange(0, 1.04, padding=0)
-        self._bars = pg.PlotCurveItem(
-            [0, 1], [0], pen=None, brush="#56616d", fillLevel=0, stepMode="center"
-        )
-        self._bars.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
+        self._bars = histogram_bars(self.plot)
         self._curve = pg.PlotCurveItem(pen=pg.mkPen("#ffc247"), antialias=True)
         self.region = pg.LinearRegionItem(
             brush=(92, 200, 255, 26),
@@ -49,7 +44,7 @@ class HistogramDock(QWidget):
             hoverPen=pg.mkPen("#ffffff", width=3),
             swapMode="block",
         )
-        for item in (self._bars, self._curve, self.region):
+        for item in (self._curve, self.region):
             self.plot.addItem(item)
         self.region.sigRegionChanged.connect(lambda: self._set(self.region.getRegion()))
         self.region.sigRegionChangeFinished.connect(self._released)
@@ -115,11 +110,9 @@ class HistogramDock(QWidget):
         if shown is None:
             self._serial = None
             return
-        edges, counts = shown.content.histogram
         if shown.content.serial != self._serial:
             self._serial = shown.content.serial
-            heights = np.log1p(counts)
-            self._bars.setData(edges, heights / (heights.max() or 1))
+            show_histogram(self._bars, *shown.content.histogram)
         low, high = shown.window
         if not (self.region.moving or any(line.moving for line in self.region.lines)):
             with silenced(self.region):

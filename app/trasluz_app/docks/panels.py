@@ -7,11 +7,9 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QGridLayout, QScrollArea, QStackedWidget, QVBoxLayout, QWidget
 
 from trasluz_app.panels.base import Panel
-from trasluz_app.panels.registry import PANELS
+from trasluz_app.panels.registry import PANELS, first_panel
 from trasluz_app.viewer.controls import Controls
 from trasluz_app.widgets.basics import button, label
-
-_TABS_A_ROW = 4
 
 
 class PanelDock(QWidget):
@@ -20,7 +18,7 @@ class PanelDock(QWidget):
         self._controls = controls
         self._built: dict[str, tuple[Panel, QScrollArea]] = {}
         self._offered: list[str] | None = None
-        self.current = ""
+        self.current = self._chosen = ""
         self.tabs = {
             e.name: button(e.name, e.tip, partial(self.show_panel, e.name)) for e in PANELS
         }
@@ -53,7 +51,13 @@ class PanelDock(QWidget):
 
     def show_panel(self, name: str) -> Panel | None:
         """Returns the panel; None if it does not suit what is on screen."""
-        name = name if name in (self._offered or ()) else ""
+        if name not in (self._offered or ()):
+            return None
+        self._chosen = name
+        self._show(name)
+        return self.panel
+
+    def _show(self, name: str) -> None:
         if name != self.current:
             leaving, self.current = self.panel, ""
             if leaving is not None:
@@ -68,7 +72,6 @@ class PanelDock(QWidget):
             tab.setChecked(tab_name == name)
         if self.panel is not None:
             self.panel.refresh()
-        return self.panel
 
     def _build(self, name: str) -> None:
         module, kind = next(entry.panel for entry in PANELS if entry.name == name).split(":")
@@ -94,9 +97,11 @@ class PanelDock(QWidget):
         offered = [entry.name for entry in PANELS if image is not None and entry.suits(image)]
         if offered != self._offered:
             self._offered = offered
+            across = 3 if len(offered) % 3 == 0 else 4
             for name, tab in self.tabs.items():
                 self._tab_grid.removeWidget(tab)
                 tab.setVisible(name in offered)
             for at, name in enumerate(offered):
-                self._tab_grid.addWidget(self.tabs[name], *divmod(at, _TABS_A_ROW))
-        self.show_panel(self.current if self.current in offered else next(iter(offered), ""))
+                self._tab_grid.addWidget(self.tabs[name], *divmod(at, across))
+        chosen = self._chosen if self._chosen in offered else ""
+        self._show(chosen or (first_panel(image) if image else ""))

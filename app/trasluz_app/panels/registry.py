@@ -16,9 +16,23 @@ class Entry:
     suits: Callable[[Image], bool] = lambda image: True
 
 
+def _is_photograph(image: Image) -> bool:
+    return image.colour and image.geometry.is_flat and image.frames == 1
+
+
+def first_panel(image: Image) -> str:
+    """The one to show until the user chooses."""
+    return "Colour" if _is_photograph(image) else "Contrast" if image.geometry.is_flat else "Fusion"
+
+
 PANELS = (
     Entry("Fusion", "Fuse two images into one", "fusion:FusionPanel"),
     Entry("Compare", "Fusion methods side by side", "compare:ComparePanel"),
     Entry("Align", "Move one image onto another, or correct motion", "align:AlignPanel"),
+    Entry("Contrast", "Contrast steps, subtraction and windows", "contrast:ContrastPanel"),
+    Entry("Statistics", "Histogram, entropy and prediction", "statistics:StatisticsPanel"),
+    Entry("Colour", "Colour spaces and their channels", "colour:ColourPanel", _is_photograph),
+    Entry("Opacity", "Opacity in a slit-lamp photograph", "opacity:OpacityPanel", _is_photograph),
+    Entry("Stain", "Normalise the colour of a smear", "stain:StainPanel", _is_photograph),
     Entry("Measure", "Regions, key images and the report", "measure:MeasurePanel"),
 )

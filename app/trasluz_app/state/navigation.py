@@ -53,7 +53,8 @@ def show_frame(workspace: Workspace, series: Shown, frame: int) -> None:
     """Other series of the same length on screen, such as its own results, go along."""
     count, scene = series.content.image.frames, workspace.scene
     for shown in workspace.tableau.members:
-        if shown.content.image.frames == count:
+        # A draft of a series holds only the frame on screen.
+        if shown.content.image.frames == count or shown.content.draft:
             scene = scene.changing(shown.id, frame=min(max(frame, 0), count - 1))
     workspace.amend(scene)
 
@@ -83,12 +84,16 @@ def reset_view(workspace: Workspace) -> None:
     workspace.look(view, maximised=None, mip_degrees=0.0)
 
 
-def set_window(workspace: Workspace, shown: Shown, window: Window) -> None:
-    """A transfer curve that is in use stays, stretched over the new window."""
+def set_window(
+    workspace: Workspace, shown: Shown, window: Window, *, straight: bool = False
+) -> None:
+    """Unless `straight`, a transfer curve that is in use stays, stretched over the new window."""
     low, high = float(window[0]), float(window[1])
     if np.isfinite([low, high]).all() and high - low > max(abs(low) * 1e-6, 1e-30):
         curve = shown.layer.curve if shown.layer.window else shown.content.presets[0].name
-        workspace.edit_layer("Window", shown.id, window=(low, high), curve=curve)
+        workspace.edit_layer(
+            "Window", shown.id, window=(low, high), curve="" if straight else curve
+        )
 
 
 def use_preset(workspace: Workspace, shown: Shown, preset: WindowPreset) -> None:

@@ -18,6 +18,8 @@ from trasluz_app.jobs import Jobs
 #: While a control is dragged, a run this young may finish before the next is asked for. Cancelling
 #: each at once would show nothing until the drag had stopped.
 PATIENCE_SECONDS = 1.0
+#: The full-size run waits this long after a draft, so that it does not hold up the next draft.
+REST_SECONDS = 0.25
 
 
 @dataclass(eq=False)
@@ -31,6 +33,8 @@ class _Slot:
     halted: Hashable = None
     #: When the running task stops being worth waiting for.
     deadline: float = 0.0
+    #: When a draft has been left alone for long enough to be made in full.
+    rested: float = 0.0
     error: str = ""
 
 
@@ -113,6 +117,9 @@ class Producer(QObject):
         if slot.running is not None and time.monotonic() < slot.deadline:
             self._timer.start()
             return
+        if slot.made == wanted and time.monotonic() < slot.rested:
+            self._timer.start()
+            return
         drafts = bool(task.derivation.draft)
         draft = drafts and slot.made != wanted
         # The full-size run that follows a draft gives way at once.
@@ -129,6 +136,7 @@ class Producer(QObject):
 
     def _made(self, slot: _Slot, signature: Hashable, content: Content) -> None:
         slot.content, slot.made, slot.running = content, signature, None
+        slot.rested = time.monotonic() + REST_SECONDS
         self.advanced.emit()
 
     def _halt(self, id: str, slot: _Slot, signature: Hashable, error: TrasluzError | None) -> None:

@@ -88,7 +88,9 @@ class _Optional(QWidget):
         super().__init__()
         kind = parameter.kind
         self._changed = changed
-        self._last: Any = (0.0, 1.0) if isinstance(kind, Interval) else getattr(kind, "low", None)
+        self._last: Any = (
+            (0.0, 1.0) if isinstance(kind, Interval) else max(getattr(kind, "low", 0), 0)
+        )
         if isinstance(kind, Choice):
             self._last = next(iter(kind.options))
         self.control = control_for(kind, changed)
@@ -103,6 +105,11 @@ class _Optional(QWidget):
         self.automatic.show_value(value is None)
         self.control.setEnabled(value is not None)
         self.control.show_value(self._last)
+
+    def suggest(self, value: Any) -> None:
+        if self.automatic.isChecked():
+            self._last = value
+            self.control.show_value(value)
 
     def _switched(self, automatic: bool) -> None:
         self._changed(None if automatic else self._last)
@@ -174,6 +181,12 @@ class ParameterForm(QWidget):
         if merged != self._values:
             self._values = merged
             self._show()
+
+    def suggest(self, values: Mapping[str, Any]) -> None:
+        """Say where automatic settings start when the user takes them over."""
+        for name, control in self.controls.items():
+            if name in values and isinstance(control, _Optional):
+                control.suggest(values[name])
 
     def _set(self, name: str, value: Any) -> None:
         before = self._values[name]

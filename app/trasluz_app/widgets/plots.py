@@ -4,11 +4,19 @@ import html
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+from PySide6.QtWidgets import (
+    QAbstractItemView,
+    QGraphicsItem,
+    QHeaderView,
+    QTableWidget,
+    QTableWidgetItem,
+    QWidget,
+)
 
-from trasluz_app.widgets.basics import described, plain_tip
+from trasluz_app.widgets.basics import described, label, plain_tip, row
 
 #: For the curves of one plot, in turn.
 CURVE_COLOURS = ("#5cc8ff", "#ffb05c", "#8be08f", "#ff8a80", "#c9a0ff", "#f2e6a0", "#d8dde3")
@@ -28,6 +36,21 @@ def plot(name: str, height: int = 150) -> Any:
     return widget
 
 
+def histogram_bars(widget: Any) -> Any:
+    """Make a plot one of counts, with heights from 0 to 1; `show_histogram` fills it."""
+    bars = pg.PlotCurveItem([0, 1], [0], pen=None, brush="#56616d", fillLevel=0, stepMode="center")
+    bars.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
+    widget.addItem(bars)
+    widget.hideAxis("left")
+    widget.setYRange(0, 1.04, padding=0)
+    return bars
+
+
+def show_histogram(bars: Any, edges: Any, counts: Any, *, logarithmic: bool = True) -> None:
+    heights = np.log1p(counts) if logarithmic else counts
+    bars.setData(edges, heights / (heights.max() or 1))
+
+
 def draw_curves(widget: Any, curves: Sequence[tuple[str, Any, Any]], bottom: str = "") -> None:
     """Replace a plot's curves with (name, x, y) ones. pyqtgraph reads names as HTML."""
     widget.clear()
@@ -39,6 +62,14 @@ def draw_curves(widget: Any, curves: Sequence[tuple[str, Any, Any]], bottom: str
         pen = pg.mkPen(CURVE_COLOURS[at % len(CURVE_COLOURS)], width=1)
         widget.plot(x, y, pen=pen, name=html.escape(name) or None, connect="finite")
     widget.setLabel("bottom", html.escape(bottom) or None)
+
+
+def key(*names: str) -> QWidget:
+    """The names of a plot's curves in their colours, for plots too small to hold them."""
+    labels = [label(name) for name in names]
+    for each, colour in zip(labels, CURVE_COLOURS, strict=False):
+        each.setStyleSheet(f"color: {colour}")
+    return row(*labels)
 
 
 class _Cell(QTableWidgetItem):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from trasluz.geometry import Floats, Geometry, Orientation
 from trasluz.image import Image
+from trasluz.metadata import Step
 from trasluz.scene.model import Plane
 from trasluz.scene.view import View, Zoom
 
@@ -100,6 +101,7 @@ def view_axes(geometry: Geometry, view: View) -> Floats:
     return np.eye(3) if view.patient_axes and not geometry.is_flat else acquired_axes(geometry)
 
 
+@lru_cache(maxsize=32)
 def own_plane(geometry: Geometry) -> Plane:
     """The plane that the image's slices lie in."""
     axis = np.abs(geometry.inverse[2, :3] @ acquired_axes(geometry)).argmax()
@@ -118,7 +120,22 @@ def directions(image: Image, plane: Plane, view: View) -> tuple[Floats, Floats, 
         below = np.cross(normal, right)
         return right, below * np.sign(below @ geometry.affine[:3, 1]), normal
     mirror = view.neurological and across == 0 and not unknown
-    return axes[:, across] * (1 if mirror else -1), -axes[:, down], normal
+    right, below = axes[:, across] * (1 if mirror else -1), -axes[:, down]
+    if through == PLANE_AXES[own_plane(geometry)][2]:
+        # Rotating or flipping keeps each voxel's place in the patient, so the camera has to turn.
+        for step in turns_of(image):
+            if step.operation == "rotate":
+                for _ in range(int(step.parameters.get("degrees", 0)) // 90):
+                    right, below = -below, right
+            elif step.parameters.get("direction") == "vertical":
+                below = -below
+            else:
+                right = -right
+    return right, below, normal
+
+
+def turns_of(image: Image) -> list[Step]:
+    return [step for step in image.history if step.operation in ("rotate", "flip")]
 
 
 def fit_camera(

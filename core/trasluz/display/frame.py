@@ -3,7 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from trasluz.display.camera import Camera, Cut, Slices, directions, fit_camera, slices_along
+from trasluz.display.camera import (
+    Camera,
+    Cut,
+    Slices,
+    directions,
+    fit_camera,
+    slices_along,
+    turns_of,
+)
 from trasluz.display.coats import Coat, coats_for
 from trasluz.display.layouts import PaneSpec, mip_source, stack_of
 from trasluz.scene.content import Content, Shown, Tableau
@@ -50,10 +58,13 @@ def frame_for(tableau: Tableau, spec: PaneSpec, size: tuple[int, int]) -> Frame 
     coats = coats_for(tableau, stack, style.mode if spec.layers is None else "transparency")
     if group != tableau.group:
         reference = stack[0]
-    elif reference.geometry.is_flat and coats:
-        # A result may have been rotated or flipped, and is then to be seen that way.
-        results = [c.shown for c in coats if c.shown.layer.recipe.inputs and not c.shown.layer.mask]
-        reference = next((s for s in reversed(results) if s.geometry.is_flat), reference)
+    else:
+        # A result that has been rotated or flipped is to be seen that way.
+        turned = (
+            c.shown for c in reversed(coats) if not c.shown.layer.mask and turns_of(c.shown.image)
+        )
+        flat = reference.geometry.is_flat
+        reference = next((s for s in turned if s.geometry.is_flat == flat), reference)
     axes = directions(reference.image, spec.plane, view)
     slices = slices_along(reference.geometry, axes[2])
     through = tableau.crosshair if group == tableau.group else reference.geometry.centre

@@ -82,7 +82,9 @@ def mask_outline(frame: Frame, mask: Image, colour: str) -> list[Line]:
 
 def polyline(frame: Frame, points: ArrayLike, colour: str, width: float = 1.3) -> Line:
     """A line through world positions."""
-    return Line(tuple(map(tuple, frame.camera.to_pixel(points).tolist())), colour, width)
+    return Line(
+        tuple(map(tuple, frame.camera.to_pixel(points).tolist())), colour, width, outlined=width > 1
+    )
 
 
 def circle(frame: Frame, centre: ArrayLike, radius: float, colour: str, width: float = 1.3) -> Line:

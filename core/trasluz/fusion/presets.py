@@ -16,7 +16,9 @@ class Preset:
 
 PRESETS = {
     "ct-mr": Preset(
-        "CT with MR", "The default: keeps the small findings of both sources", {"rule": "keep-both"}
+        "General, and CT with MR",
+        "The default: keeps the small findings of both sources",
+        {"rule": "keep-both"},
     ),
     "anatomy-function": Preset(
         "Anatomy with function",

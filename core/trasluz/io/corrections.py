@@ -11,6 +11,8 @@ from trasluz.image import Image
 
 #: The voxel sizes that can be given, in millimetres.
 SPACING_RANGE = (1e-7, 1e4)
+#: The units that can be given, and the modality that each implies.
+UNITS = {"HU": "CT", "SUVbw": "PT", "SUVlbm": "PT", "SUVbsa": "PT", "Bq/ml": "PT", "counts": "NM"}
 
 _IN_PIXELS = "lengths are in pixels"
 
@@ -55,6 +57,18 @@ def asking_for_spacing(image: Image) -> Image:
     if any(_IN_PIXELS in note.text for note in image.notes):
         return image
     return image.noted(f"The voxel size is unknown, so {_IN_PIXELS}; give the spacing in mm.")
+
+
+def with_unit(image: Image, unit: str) -> Image:
+    """It names the values, and converts nothing."""
+    if unit not in UNITS:
+        raise ParameterError(f"unit must be one of {', '.join(UNITS)}, not {unit!r}.")
+    if image.unit == unit:
+        return image
+    if image.unit or image.uptake is not None or image.colour:
+        raise ParameterError(f"{image.label} says what its values are; leave the unit out.")
+    named = replace(image, unit=unit, modality=image.modality or UNITS[unit])
+    return named.noted(f"The unit {unit} was given by hand; the file states none.", warning=True)
 
 
 def flipped(image: Image) -> Image:

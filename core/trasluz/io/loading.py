@@ -36,6 +36,7 @@ def load(
     offset: int = 0,
     flip_lr: bool = False,
     modality: str | None = None,
+    unit: str | None = None,
     progress: Progress | None = None,
 ) -> Image:
     """Open a file, a folder, a ZIP or a DICOMDIR. Its content decides the format, not its name.
@@ -47,6 +48,7 @@ def load(
     - `shape`, `dtype`, `offset`: the layout of raw voxels, which otherwise raise `NeedsLayout`.
     - `flip_lr`: mirror left and right, for an Analyze file that was stored neurologically.
     - `modality`: "MR", "CT", "PET", "SPECT" or a DICOM code, in place of the file's word.
+    - `unit`: what the values are, such as "SUVbw" or "HU", for files that do not say.
 
     Whatever was assumed or repaired is in the image's notes.
     """
@@ -77,6 +79,8 @@ def load(
         image = corrections.with_spacing(image, options["spacing"])
     elif not (image.geometry.calibrated or image.geometry.is_flat):
         image = corrections.asking_for_spacing(image)
+    if unit is not None:
+        image, options["unit"] = corrections.with_unit(image, unit), unit
     if flip_lr:
         image, options["flip_lr"] = corrections.flipped(image), True
     if suv is not None:

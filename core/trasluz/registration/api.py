@@ -20,6 +20,9 @@ MODEL = Choice(
     {"rigid": "Shift and turn", "affine": "Shift, turn and stretch", "translation": "Shift only"},
 )
 
+#: A patient who lies still moves by no more than this, in millimetres or degrees.
+USUAL_DRIFT = 3.0
+
 
 @dataclass(frozen=True, eq=False)
 class Registration:
@@ -69,6 +72,7 @@ def register(
     doubts += _file_doubts(fixed, moving)
     matrix = checked_matrix(pair.to_world(matrix))
     numbers = to_numbers(matrix, moving.geometry.centre)
+    doubts += _scanner_doubts(fixed, moving, numbers)
     progress.report(1, "Aligned")
     return Registration(matrix, model, before, after, numbers[:3], numbers[3:], tuple(doubts))
 
@@ -83,6 +87,18 @@ def aligned(fixed: Image, moving: Image, matrix: ArrayLike, doubts: Iterable[str
     files = tuple(dict.fromkeys((*moving.files, *fixed.files)))
     result = moving.derive(moving.data, step, geometry=grid, files=files)
     return replace(result, notes=(*result.notes, *(Note(text, warning=True) for text in doubts)))
+
+
+def _scanner_doubts(fixed: Image, moving: Image, numbers: tuple[float, ...]) -> list[str]:
+    """Images in one frame of reference are aligned already, unless the patient moved."""
+    frame = fixed.geometry.frame_of_reference
+    shift, turn = np.linalg.norm(np.reshape(numbers, (2, 3)), axis=1)
+    if not frame or frame != moving.geometry.frame_of_reference or max(shift, turn) <= USUAL_DRIFT:
+        return []
+    return [
+        f"The scanner says that these images were aligned already, yet this moves one by "
+        f"{shift:.0f} mm and {turn:.0f}°; keep it only if it looks better."
+    ]
 
 
 def _file_doubts(fixed: Image, moving: Image) -> list[str]:

@@ -36,14 +36,16 @@ def open_session(path: PathLike, progress: Progress | None = None) -> Tableau:
     return realised(load_session(path), progress)
 
 
-def overlaid(images: Sequence[Image]) -> Tableau:
-    """Images over each other, the first at the bottom, and a PET in SUV where that can be had."""
+def overlaid(images: Sequence[Image], *, suv: bool = True) -> Tableau:
+    """Images over each other, the first at the bottom, and with `suv` a PET in SUV if it can be."""
     scene, contents = Scene(), {}
     for at, image in enumerate(images):
         opacity = OVERLAY_OPACITY if at else 1.0
         layer = Layer(unique_name(scene, layer_name(image)), Recipe("load"), opacity=opacity)
         scene = scene.adding(layer)
-        contents[layer.id] = Content.of(image if image.unit.startswith("SUV") else in_suv(image))
+        contents[layer.id] = Content.of(
+            image if image.unit.startswith("SUV") or not suv else in_suv(image)
+        )
     return Tableau(scene, contents=contents)
 
 

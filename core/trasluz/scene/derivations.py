@@ -39,6 +39,20 @@ DERIVATIONS = {
     "compare": Derivation("Comparing", "trasluz.scene.explaining:comparison"),
     "compared": Derivation("Comparing", "trasluz.scene.explaining:compared"),
     "part": Derivation("Drawing", "trasluz.scene.explaining:part"),
+    "enhance": Derivation(
+        "Enhancing",
+        "trasluz.scene.enhancing:enhanced",
+        "trasluz.scene.enhancing:enhanced_draft",
+        whole_series=True,
+    ),
+    "channels": Derivation("Converting colours", "trasluz.scene.enhancing:channels"),
+    "opacity": Derivation("Measuring opacity", "trasluz.scene.grading:opacity"),
+    "opacity-left-out": Derivation("Measuring opacity", "trasluz.scene.grading:left_out"),
+    "stain-reference": Derivation("Reading the reference", "trasluz.scene.staining:reference"),
+    "normalise": Derivation("Normalising", "trasluz.scene.staining:normalised"),
+    "cell-mask": Derivation("Finding cells", "trasluz.scene.staining:cells"),
+    "stain-stages": Derivation("Normalising", "trasluz.scene.staining:stages"),
+    "stain-distances": Derivation("Comparing", "trasluz.scene.staining:all_distances"),
     "realign": Derivation(
         "Correcting motion", "trasluz.scene.aligning:realigned", whole_series=True
     ),

@@ -177,6 +177,8 @@ class Scene:
     def removing(self, *ids: str) -> "Scene":
         """Without these layers, what is computed from them, and what then has nothing to lie on."""
         gone = self.dependants(*ids)
+        used = {id for layer in self.layers if layer.id not in gone for id in layer.recipe.inputs}
+        gone |= {x.id for x in self.layers if not (x.listed or x.recipe.inputs or x.id in used)}
         layers = tuple(
             replace(layer, tint="") if layer.tint in gone else layer
             for layer in self.layers

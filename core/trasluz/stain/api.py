@@ -25,6 +25,16 @@ from trasluz.stain.methods import Match, film_notes
 from trasluz.stain.pixels import Pixels, on_grid
 from trasluz.stain.smear import Smear
 
+#: The stages of the diagonal model, in order.
+STAGES = {
+    "source": "Source",
+    "background": "Background",
+    "whitened": "Background made white",
+    "cells": "Cells",
+    "scaled-cells": "Cells in the reference's colour",
+    "normalised": "Result",
+}
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -95,17 +105,17 @@ def diagonal_stages(
     result = match.result(progress.part(0.7, 0.8))
     labels = match.source.segmentation(segmentation).labels
     steps = (
-        ("background", "Background", match.source.pixels, BACKGROUND),
-        ("whitened", "Background made white", whitened, None),
-        ("cells", "Cells", whitened, CELLS),
-        ("scaled-cells", "Cells in the reference's colour", result, CELLS),
-        ("normalised", "Result", result, None),
+        ("background", match.source.pixels, BACKGROUND),
+        ("whitened", whitened, None),
+        ("cells", whitened, CELLS),
+        ("scaled-cells", result, CELLS),
+        ("normalised", result, None),
     )
-    stages = [Stage("source", "Source", match.source.image)]
-    for key, label, pixels, only in progress.part(0.8, 1).each(steps):
+    stages = [Stage("source", STAGES["source"], match.source.image)]
+    for key, pixels, only in progress.part(0.8, 1).each(steps):
         if only is not None:
             pixels = Pixels(pixels.levels * (labels == only)[..., None], pixels.top)
-        stages.append(Stage(key, label, _derived(match, pixels, key)))
+        stages.append(Stage(key, STAGES[key], _derived(match, pixels, key)))
     return tuple(stages)
 
 

@@ -1,0 +1,235 @@
+"""The Opacity panel."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtWidgets import QVBoxLayout, QWidget
+
+from trasluz.display.exporting import files_of
+from trasluz.display.frame import Frame
+from trasluz.display.marks import Mark
+from trasluz.metadata import Note
+from trasluz.opacity import NOT_VALIDATED, Adjustments, Opacity, Visits, measure_opacity
+from trasluz.opacity.documents import figure_rows, measure_folder, write_pdf
+from trasluz.progress import Progress
+from trasluz.scene.content import Tableau
+from trasluz.scene.grading import adjustments_in, opacity_layers, settings_for
+from trasluz.scene.model import Layer
+from trasluz.scene.view import Cell
+from trasluz.tables import write_csv
+from trasluz_app.dialogs import files
+from trasluz_app.panels.base import Panel, names_of
+from trasluz_app.panels.opacity_tools import OpacityTools, opacity_marks
+from trasluz_app.viewer.controls import Controls
+from trasluz_app.widgets.basics import Chooser, button, label, row, say
+from trasluz_app.widgets.parameter_form import Fold, ParameterForm
+from trasluz_app.widgets.plots import Table
+
+PANEL = "opacity"
+
+
+def _write(ids: list[str], tableau: Tableau, path: Path, progress: Progress) -> None:
+    results = [tableau.contents[id].report.result for id in ids]
+    if path.suffix.lower() == ".pdf":
+        write_pdf(results, path, force=True, inputs=files_of(tableau))
+    else:
+        rows = Visits(*results).rows() if len(results) > 1 else [results[0].row()]
+        write_csv(rows, path, force=True, inputs=files_of(tableau))
+
+
+class OpacityPanel(Panel):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__(controls)
+        self.switch = button(
+            "Measure opacity", "Find the pupil and mark what is opaque", self._toggle, primary=True
+        )
+        self.switch.setCheckable(True)
+        self.form = ParameterForm(
+            measure_opacity, lambda name, value: self.adjust(name, **{name: value})
+        )
+        self.problem = label(role="warning")
+        self.table, self.facts = Table("Opacity by zone"), label(role="hint")
+        self.tools = OpacityTools(
+            self, lambda: self.adjustments, lambda: self.result(self.measured), self.adjust
+        )
+        self.channels = Table("How well each channel separates opaque from clear; 1 is perfectly")
+        self.channels.horizontalHeader().setMaximumSectionSize(105)
+        self.earlier = Chooser(
+            "Earlier visit", "Another open photograph of the same eye", {}, self._compare
+        )
+        self.change, self.verdict = Table("This visit less the earlier one"), label()
+        visits = QWidget()
+        column = QVBoxLayout(visits)
+        column.setContentsMargins(0, 0, 0, 0)
+        for widget in (self.earlier, self.verdict, self.change):
+            column.addWidget(widget)
+        self.csv = button(
+            "Table…", "Save the figures as CSV", partial(self._export, "Table", ".csv")
+        )
+        self.pdf = button(
+            "Report…",
+            "Save the figures and the overlay as PDF",
+            partial(self._export, "Report", ".pdf"),
+        )
+        self.folder = button(
+            "Folder…", "Measure every photograph in a folder, to CSV", self._folder
+        )
+        self._folds = [
+            Fold("Correct by hand", self.tools),
+            Fold("Colour of opaque and clear", self.channels),
+            Fold("Two visits", visits),
+        ]
+        self.add(
+            self.switch,
+            label(NOT_VALIDATED, "hint"),
+            self.form,
+            self.problem,
+            self.table,
+            self.facts,
+        )
+        self.add(*self._folds, row(self.csv, self.pdf, self.folder))
+
+    def _of(self, photograph: str) -> Layer | None:
+        return next(iter(self.workspace.scene.made_by("opacity", photograph)), None)
+
+    @property
+    def measured(self) -> Layer | None:
+        return self._of(self.tableau.reference.id) if self.tableau.reference else None
+
+    @property
+    def adjustments(self) -> Adjustments:
+        return adjustments_in(
+            self.measured.recipe.settings if self.measured else self.form.values()
+        )
+
+    @property
+    def before(self) -> Layer | None:
+        """The earlier visit's measurement."""
+        kept = self.workspace.scene.panels.get(PANEL, {})
+        return self._of(kept.get(self.measured.id, "")) if self.measured else None
+
+    def result(self, layer: Layer | None) -> Opacity | None:
+        shown = self.tableau.ready.get(layer.id) if layer else None
+        return shown.content.report.result if shown and shown.lag != "out of date" else None
+
+    def refresh(self) -> None:
+        tableau, measured, before = self.tableau, self.measured, self.before
+        result, earlier = self.result(measured), self.result(before)
+        self.switch.setChecked(measured is not None)
+        if measured is not None:
+            self.form.show_values(measured.recipe.settings)
+        problems = [
+            tableau.contents[x.id].report.problem
+            for x in (measured, before)
+            if x and x.id in tableau.contents
+        ]
+        doubts = [note.text for note in result.notes if note.warning] if result else []
+        say(self.problem, " ".join(filter(None, (*problems, *doubts))))
+        for widget in (self.table, self.facts, *self._folds[1:]):
+            widget.setVisible(result is not None)
+        self._folds[0].setVisible(measured is not None)
+        for widget in (self.csv, self.pdf):
+            widget.setEnabled(result is not None and (before is None or earlier is not None))
+        if result is None:
+            return
+        header, *rows = figure_rows(result.summary())
+        self.table.fill(header, rows)
+        facts = [f"{result.left_out_percent:.1f}% of the pupil is left out."]
+        facts += (
+            [] if result.epco_score is None else [f"EPCO-style score: {result.epco_score:.2f}."]
+        )
+        self.facts.setText(" ".join(facts))
+        if self.channels.isVisible() or not self.workspace.dragging:
+            ranked = [
+                (c.label, f"{c.separation:.2f}", f"{c.opaque_mean:.3g}", f"{c.clear_mean:.3g}")
+                for c in result.channels
+            ]
+            self.channels.fill(("Channel", "Apart", "Opaque", "Clear"), ranked)
+        photographs = [
+            s
+            for s in tableau.listed
+            if s.image.colour and not s.layer.recipe.inputs and s.layer.group != tableau.group
+        ]
+        self.earlier.offer(
+            {"": "No earlier visit" if photographs else "Open the other photograph too"}
+            | names_of(photographs)
+        )
+        self.earlier.show_value(before.recipe.inputs[0] if before else "")
+        visits = Visits(earlier, result) if earlier else None
+        say(
+            self.verdict,
+            " ".join((visits.verdict, *(note.text for note in visits.notes))) if visits else "",
+        )
+        self.change.setVisible(visits is not None)
+        if visits is not None:
+            header, *rows = figure_rows(visits.change, signed=True)
+            self.change.fill(header, rows)
+
+    def marks(self, frame: Frame) -> list[Mark]:
+        group = frame.reference.layer.group
+        layer = next((x for x in self.workspace.scene.made_by("opacity") if x.group == group), None)
+        return (
+            opacity_marks(frame, adjustments_in(layer.recipe.settings), self.result(layer))
+            if layer
+            else []
+        )
+
+    def adjust(self, what: str, **changes: Any) -> None:
+        if (measured := self.measured) is not None:
+            settings = settings_for(replace(self.adjustments, **changes))
+            self.workspace.edit(
+                "Adjust opacity",
+                self.workspace.scene.setting(measured.id, **settings),
+                merge=(measured.id, what),
+            )
+
+    def _toggle(self) -> None:
+        photograph = self.tableau.reference
+        if self.measured is not None:
+            self.workspace.remove(self.measured.id)
+        elif photograph is not None:
+            opaque, left_out = opacity_layers(photograph.layer, self.adjustments)
+            self.workspace.edit(
+                "Measure opacity", self.workspace.scene.adding(opaque).adding(left_out)
+            )
+
+    def _compare(self, photograph: str) -> None:
+        if (measured := self.measured) is None:
+            return
+        scene = self.workspace.scene.keeping(PANEL, **{measured.id: photograph})
+        if photograph and self._of(photograph) is None:
+            now = self.adjustments
+            alike = Adjustments(now.lighting, None, now.sensitivity, now.centre_size)
+            opaque, left_out = opacity_layers(scene.layer(photograph), alike)
+            scene = scene.adding(opaque).adding(left_out)
+        self.workspace.edit("Earlier visit", scene)
+        visits = (
+            (("Earlier", photograph), ("This visit", measured.recipe.inputs[0]))
+            if photograph
+            else ()
+        )
+        self.show_gallery([
+            Cell(title, tuple(x.id for x in scene.layers if x.id == id or (x.mask and x.id in scene.dependants(id))))
+            for title, id in visits
+        ])  # fmt: skip
+
+    def _export(self, title: str, ending: str) -> None:
+        ids = [layer.id for layer in (self.before, self.measured) if layer is not None]
+        self.export(title, "opacity", ending, partial(_write, ids), needs=ids)
+
+    def _folder(self) -> None:
+        folder, adjustments = (
+            files.ask_folder(self, "A folder of photographs"),
+            adjustments_in(self.form.values()),
+        )
+
+        def write(tableau: Tableau, path: Path, progress: Progress) -> list[Note]:
+            assert folder is not None
+            rows = measure_folder(folder, adjustments, progress)
+            write_csv(rows, path, force=True)
+            return [Note(each["problem"]) for each in rows if each["problem"]]
+
+        if folder is not None:
+            self.export("Table", "opacity", ".csv", write, needs=())

@@ -1,0 +1,153 @@
+"""Correcting an opacity measurement with the mouse, and drawing what was set."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from PySide6.QtWidgets import QWidget
+
+from trasluz.display.frame import Frame
+from trasluz.display.marks import TEXT, Handle, Mark, Text
+from trasluz.display.outlines import PLAIN, circle, polyline
+from trasluz.opacity import Adjustments, Circle, Freehand, GradedRegion, Opacity, Stroke
+from trasluz.opacity.adjustments import BRUSH, GRADE, MOST_POINTS
+from trasluz.scene.model import Point, as_point
+from trasluz_app.panels.base import Panel
+from trasluz_app.viewer.tools import REACH, Drag, Hit, Tool
+from trasluz_app.widgets.basics import Chooser, button, form, row
+from trasluz_app.widgets.numbers import SliderBox
+
+
+def opacity_marks(frame: Frame, adjustments: Adjustments, result: Opacity | None) -> list[Mark]:
+    camera, grid = frame.camera, frame.reference.geometry
+    marks: list[Mark] = []
+    pupil = adjustments.pupil or (result.prepared.outline if result else None)
+    for shape, colour in (
+        *([(pupil, TEXT)] if pupil else ()),
+        *((g.shape, PLAIN) for g in adjustments.graded),
+    ):
+        corners = shape.corners(grid)
+        marks.append(polyline(frame, np.concatenate([corners, corners[:1]]), colour))
+    for graded in adjustments.graded:
+        x, y = camera.to_pixel(graded.shape.corners(grid).mean(axis=0)).tolist()
+        marks.append(Text(x, y, str(graded.grade), "mm", PLAIN, 14))
+    if (round_one := _round(adjustments, result)) is not None:
+        inner = round_one.radius * adjustments.centre_size / 100
+        marks.append(circle(frame, round_one.centre, inner, TEXT, 0.6))
+        marks.append(Handle(*camera.to_pixel(round_one.centre).tolist(), colour=TEXT))
+    return marks
+
+
+def _round(adjustments: Adjustments, result: Opacity | None) -> Circle | None:
+    if isinstance(adjustments.pupil, Circle):
+        return adjustments.pupil
+    return result.prepared.circle if result else None
+
+
+def _tracing(start: Hit, traced: Callable[[tuple[Point, ...]], object], least: int) -> Drag:
+    """Follow the mouse, and hand over the path whenever it has at least `least` points."""
+    path = [start]
+
+    def hand_over() -> None:
+        if len(path) >= least:
+            traced(tuple(as_point(hit.world) for hit in path))
+
+    def move(hit: Hit) -> None:
+        if not hit.near(path[-1]) and len(path) < MOST_POINTS:
+            path.append(hit)
+            hand_over()
+
+    hand_over()
+    return Drag(move)
+
+
+class OpacityTools(QWidget):
+    def __init__(
+        self,
+        panel: Panel,
+        adjustments: Callable[[], Adjustments],
+        result: Callable[[], Opacity | None],
+        adjust: Callable[..., object],
+    ) -> None:
+        super().__init__()
+        self._adjustments, self._result, self._adjust = adjustments, result, adjust
+
+        def tool(text: str, tip: str, press: Callable[[Hit], Drag]) -> QWidget:
+            return panel.tool_button(
+                Tool(text, text, tip, lambda hit: press(hit) if hit.frame.at_home else None)
+            )
+
+        self.circle = tool(
+            "Circle",
+            "Drag the pupil's centre to move it, or anywhere else to size it",
+            self._circle,
+        )
+        self.outline = tool("Outline", "Draw round the pupil", self._outline)
+        self.find_again = button(
+            "Find", "Find the pupil automatically again", partial(adjust, "find", pupil=None)
+        )
+        self.brush = tool("Brush", "Paint over what was marked wrongly", self._brush)
+        self.mode = Chooser(BRUSH.label, BRUSH.help, BRUSH.options)
+        self.width_box = SliderBox(
+            "Brush width", "In screen pixels", lambda _: None, 4, 80, whole=True
+        )
+        self.width_box.show_value(20)
+        self.grade = tool(
+            "Grade",
+            "Draw round a region to give it this grade, for the EPCO-style score",
+            self._grade,
+        )
+        self.density = SliderBox(GRADE.label, GRADE.help, lambda _: None, 0, 4, whole=True)
+        self.density.show_value(1)
+        self.clear = button(
+            "Clear strokes and grades",
+            "Undo brings them back",
+            partial(adjust, "clear", strokes=(), graded=()),
+        )
+        rows = form(self)
+        rows.addRow("Pupil", row(self.circle, self.outline, self.find_again))
+        rows.addRow(self.brush, self.mode)
+        rows.addRow("Width", self.width_box)
+        rows.addRow(self.grade, self.density)
+        rows.addRow(self.clear)
+
+    def _circle(self, start: Hit) -> Drag:
+        old = _round(self._adjustments(), self._result())
+        centre = start.world if old is None else np.array(old.centre)
+        held = (
+            old is not None
+            and math.dist(centre, start.world) <= 2 * REACH * start.frame.camera.pixel
+        )
+
+        def move(hit: Hit) -> None:
+            if old is not None and held:
+                self._adjust(
+                    "pupil", pupil=Circle(as_point(centre + hit.world - start.world), old.radius)
+                )
+            elif radius := math.dist(centre, hit.world):
+                self._adjust("pupil", pupil=Circle(as_point(centre), radius))
+
+        return Drag(move)
+
+    def _outline(self, start: Hit) -> Drag:
+        return _tracing(start, lambda points: self._adjust("pupil", pupil=Freehand(points)), 3)
+
+    def _brush(self, start: Hit) -> Drag:
+        earlier, mode = self._adjustments().strokes, self.mode.value()
+        radius = self.width_box.value() / 2 * start.frame.camera.pixel
+        return _tracing(
+            start,
+            lambda points: self._adjust("stroke", strokes=(*earlier, Stroke(points, radius, mode))),
+            1,
+        )
+
+    def _grade(self, start: Hit) -> Drag:
+        earlier, grade = self._adjustments().graded, int(self.density.value())
+        return _tracing(
+            start,
+            lambda points: self._adjust(
+                "grade", graded=(*earlier, GradedRegion(Freehand(points), grade))
+            ),
+            3,
+        )

@@ -1,0 +1,265 @@
+"""The Stain panel: a smear beside its reference and its normalised self."""
+
+from dataclasses import replace
+from functools import partial, reduce
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trasluz.parameters import parameters
+from trasluz.progress import Progress
+from trasluz.scene.content import Tableau
+from trasluz.scene.explaining import part_of
+from trasluz.scene.model import Layer, Recipe, Scene, new_id
+from trasluz.scene.view import Cell
+from trasluz.stain.api import STAGES, cell_mask, diagonal_stages, normalise
+from trasluz.stain.scores import distance_table
+from trasluz.tables import write_csv
+from trasluz_app.dialogs.save import SaveDialog
+from trasluz_app.panels.base import Panel
+from trasluz_app.panels.references import References
+from trasluz_app.viewer.controls import Controls
+from trasluz_app.widgets.basics import Chooser, button, label, row, say
+from trasluz_app.widgets.parameter_form import ParameterForm, Tick
+from trasluz_app.widgets.plots import Table, draw_curves, key, plot
+
+#: What can be shown besides the result, and the function whose settings each takes.
+_EXTRAS = {
+    "cell-mask": cell_mask,
+    "stain-stages": diagonal_stages,
+    "stain-distances": distance_table,
+}
+_VIEWS = {
+    "three": "Source, reference and result",
+    "stages": "Stages of the diagonal model",
+    "one": "The result alone",
+}
+
+
+class StainPanel(Panel):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__(controls)
+        self._plotted: Any = None
+        self.references = References(self, self._apply, lambda: self.form.values())
+        self.switch = button(
+            "Normalise", "Give this picture the reference's colours", self._toggle, primary=True
+        )
+        self.switch.setCheckable(True)
+        self.form = ParameterForm(normalise, lambda name, value: self._apply())
+        self.problem = label(role="warning")
+        self.view = Chooser("Show", "", _VIEWS, self._show)
+        self.cells = Tick(
+            "Tint the cells",
+            "Lay the segmentation over the source",
+            partial(self._switch, "cell-mask"),
+        )
+        self.region = Chooser(
+            "Histograms of",
+            "",
+            {"field": "Whole field", "cells": "Cells"},
+            lambda _: self.refresh(),
+        )
+        self.plots = [plot(f"Histograms of {name}", 52) for name in ("red", "green", "blue")]
+        for each, letter in zip(self.plots, "RGB", strict=True):
+            each.setMaximumHeight(56)
+            each.getAxis("left").setStyle(showValues=False, tickLength=0)
+            each.setLabel("left", letter)
+        self.compare = Tick(
+            "Distances for all methods",
+            "From each result to the reference; less is closer",
+            partial(self._switch, "stain-distances"),
+        )
+        self.table = Table(
+            "Histogram distance, as the mean of the channels, and the cells' colour difference"
+        )
+        self.table.horizontalHeader().setMaximumSectionSize(120)
+        self.save_table = button("Table…", "The distances of each channel, as CSV", self._export)
+        self.save = button("Save…", "Write the result, at the source's bit depth", self._save)
+        self._results = [
+            self.view,
+            row(self.cells, self.region),
+            key("Source", "Reference", "Result"),
+            *self.plots,
+            self.compare,
+            self.table,
+            row(self.save, self.save_table),
+        ]
+        self.add(
+            self.references,
+            self.switch,
+            self.form,
+            self.problem,
+            *self._results,
+            self.references.folder,
+        )
+        self.column.setSpacing(4)
+
+    def _made(self, operation: str) -> Layer | None:
+        source = self.tableau.reference
+        return (
+            next(iter(self.workspace.scene.made_by(operation, source.id)), None) if source else None
+        )
+
+    def refresh(self) -> None:
+        tableau, result = self.tableau, self._made("normalise")
+        self.references.refresh(tableau.scene.layer(result.recipe.inputs[1]) if result else None)
+        self.switch.setChecked(result is not None)
+        say(
+            self.problem,
+            " ".join(filter(None, map(self.workspace.error, (result.id, *result.recipe.inputs))))
+            if result
+            else "",
+        )
+        shown = tableau.ready.get(result.id) if result else None
+        for widget in self._results:
+            widget.setVisible(shown is not None)
+        if result is None or shown is None:
+            return
+        self.form.show_values(result.recipe.settings)
+        self.cells.show_value(self._made("cell-mask") is not None)
+        gallery = tableau.view.gallery if tableau.view.layout == "gallery" else ()
+        self.view.show_value("stages" if len(gallery) > 3 else "three" if gallery else "one")
+        if self._plotted != (shown.content.serial, self.region.value()):
+            self._plotted = shown.content.serial, self.region.value()
+            counts = shown.content.report.histograms[self.region.value()]
+            curves = counts.source, counts.reference, counts.result
+            for channel, each in enumerate(self.plots):
+                draw_curves(
+                    each, [("", np.arange(256), np.sqrt(curve[channel])) for curve in curves]
+                )
+        table = self._made("stain-distances")
+        found = tableau.ready.get(table.id) if table else None
+        self.compare.show_value(table is not None)
+        self.table.setVisible(found is not None and not found.lag)
+        self.save_table.setEnabled(found is not None)
+        if found is not None:
+            figures = (
+                (d.label, np.mean(d.whole), np.mean(d.cells), d.cells_delta_e)
+                for d in found.content.report
+            )
+            rows = [
+                (
+                    name,
+                    *(
+                        "–" if np.isnan(x) else f"{x:.3f}" if at < 2 else f"{x:.1f}"
+                        for at, x in enumerate(xs)
+                    ),
+                )
+                for name, *xs in figures
+            ]
+            self.table.fill(("Method", "Whole", "Cells", "ΔE"), rows)
+
+    def _recipe(self, operation: str, inputs: tuple[str, ...]) -> Recipe:
+        taken = parameters(_EXTRAS.get(operation, normalise))  # type: ignore[arg-type]
+        settings = {name: value for name, value in self.form.values().items() if name in taken}
+        return Recipe(operation, settings, inputs[:1] if operation == "cell-mask" else inputs)
+
+    def _with_reference(self, scene: Scene) -> tuple[Scene, str]:
+        """The chosen reference as a layer: an open picture, or one read from the library."""
+        kind, name = self.references.chooser.value()
+        if kind == "open":
+            return scene, name
+        recipe = Recipe("stain-reference", {"name": name})
+        layer = next((x for x in scene.layers if x.recipe == recipe), None)
+        if layer is not None:
+            return scene, layer.id
+        layer = Layer(name, recipe, group=new_id(), listed=False)
+        return scene.adding(layer), layer.id
+
+    def _toggle(self) -> None:
+        source, result = self.tableau.reference, self._made("normalise")
+        if result is not None:
+            self.workspace.remove(
+                *(x.id for name in ("normalise", *_EXTRAS) if (x := self._made(name)))
+            )
+        elif source is not None:
+            scene, reference = self._with_reference(self.workspace.scene)
+            layer = Layer(
+                f"{source.layer.name}, normalised",
+                self._recipe("normalise", (source.id, reference)),
+                group=source.layer.group,
+            )
+            self.workspace.add_result("Normalise", layer, scene)
+            self._show("three")
+
+    def _apply(self) -> None:
+        if (result := self._made("normalise")) is None:
+            return
+        view, (scene, reference) = self.view.value(), self._with_reference(self.workspace.scene)
+        for operation in ("normalise", *_EXTRAS):
+            if (layer := self._made(operation)) is not None:
+                scene = scene.changing(
+                    layer.id, recipe=self._recipe(operation, (result.recipe.inputs[0], reference))
+                )
+        self.workspace.edit("Stain settings", scene.removing())
+        self._show(view)
+
+    def _switch(self, operation: str, on: bool) -> None:
+        result, made, view = self._made("normalise"), self._made(operation), self.view.value()
+        if made is not None and not on:
+            self.workspace.remove(made.id)
+        elif result is not None and made is None and on:
+            layer = Layer(
+                "Cells",
+                self._recipe(operation, result.recipe.inputs),
+                group=result.group,
+                listed=False,
+            )
+            if operation == "cell-mask":
+                layer = replace(
+                    layer,
+                    listed=True,
+                    mask=True,
+                    colour_map="yellow",
+                    opacity=0.45,
+                    threshold=128.0,
+                )
+            parts = (
+                [replace(part_of(layer, key), name=text) for key, text in STAGES.items()]
+                if operation == "stain-stages"
+                else []
+            )
+            self.workspace.edit(
+                "Stain view", reduce(Scene.adding, (layer, *parts), self.workspace.scene)
+            )
+        if operation == "cell-mask":
+            self._show(view)
+
+    def _show(self, view: str) -> None:
+        self._switch("stain-stages", view == "stages")
+        result, stages, mask = (
+            self._made(name) for name in ("normalise", "stain-stages", "cell-mask")
+        )
+        if result is None or view == "one":
+            self.show_gallery(())
+        elif stages is not None:
+            self.show_gallery(
+                [Cell(x.name, (x.id,)) for x in self.workspace.scene.made_by("part", stages.id)]
+            )
+        else:
+            source, reference = result.recipe.inputs
+            tinted = (source, mask.id) if mask else (source,)
+            self.show_gallery(
+                [
+                    Cell("Source", tinted),
+                    Cell("Reference", (reference,)),
+                    Cell("Result", (result.id,)),
+                ]
+            )
+
+    def _save(self) -> None:
+        if (result := self._made("normalise")) is not None:
+            SaveDialog(self, self.workspace, result.id).open()
+
+    def _export(self) -> None:
+        if (table := self._made("stain-distances")) is not None:
+
+            def write(tableau: Tableau, path: Path, progress: Progress) -> None:
+                rows = [
+                    {"method": d.method, **d.columns(), "problem": d.problem}
+                    for d in tableau.contents[table.id].report
+                ]
+                write_csv(rows, path, force=True)
+
+            self.export("Table", "distances", ".csv", write, needs=(table.id,))

@@ -1,0 +1,146 @@
+"""The Statistics panel: the selected image's figures and plots."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from trasluz.display.exporting import files_of
+from trasluz.display.marks import number
+from trasluz.enhance.kinds import Shape
+from trasluz.image import Image
+from trasluz.progress import Progress
+from trasluz.scene.content import Tableau
+from trasluz.statistics.api import average_histogram, statistics
+from trasluz.statistics.drawing import write_plots
+from trasluz.statistics.report import TITLES, Plot, figures, histogram_plot, plots, rows
+from trasluz.tables import write_csv
+from trasluz_app.panels.base import Panel
+from trasluz_app.panels.steps import chosen_region
+from trasluz_app.viewer.controls import Controls
+from trasluz_app.widgets.basics import Chooser, Elided, button, label, row, say
+from trasluz_app.widgets.parameter_form import Tick
+from trasluz_app.widgets.plots import Table, draw_curves, plot
+
+
+@dataclass(frozen=True)
+class _Found:
+    label: str
+    plots: list[Plot]
+    figures: dict[str, Any]
+    lines: list[tuple[str, str]]
+
+
+def _compute(image: Image, region: Shape | None, others: list[Image], progress: Progress) -> _Found:
+    found = statistics(image, region=region, progress=progress.part(0, 0.7 if others else 1))
+    drawn, numbers = plots(found), figures(found)
+    plain = {"Values": found.count, "Min": found.minimum, "Max": found.maximum, "Mean": found.mean,
+             "SD": found.sd, "Entropy, bits": found.histogram.entropy}  # fmt: skip
+    if others:
+        average = average_histogram(others, progress=progress.part(0.7, 1))
+        drawn.insert(0, histogram_plot(average, image.unit, averaged=True))
+        plain["Entropy of the average, bits"] = numbers["average_entropy"] = average.entropy
+    entropies = {
+        TITLES[name]: one.entropy for name, one in (*found.residuals.items(), *found.dct.items())
+    }
+    lines = [(name, number(value)) for name, value in plain.items()]
+    return _Found(
+        image.label,
+        drawn,
+        numbers,
+        lines + [(name, f"{bits:.3f} bits") for name, bits in entropies.items()],
+    )
+
+
+class StatisticsPanel(Panel):
+    def __init__(self, controls: Controls) -> None:
+        super().__init__(controls)
+        self._asked: Hashable = None
+        self._found: _Found | None = None
+        self.title = Elided()
+        self.in_region = Tick(
+            "Only the chosen region",
+            "An ellipse, a freehand region or a sphere",
+            lambda on: self.refresh(),
+        )
+        self.average = Tick(
+            "Average all open images' histograms",
+            "Each has the same weight",
+            lambda on: self.refresh(),
+        )
+        self.status = label(role="hint")
+        self.which = Chooser("Plot", "", {}, lambda at: self._draw())
+        self.plot = plot("The chosen plot", 180)
+        self.plot.setMaximumHeight(200)
+        self.table = Table("Figures")
+        self.table.horizontalHeader().setMaximumSectionSize(185)
+        self.csv = button(
+            "Table…", "Every figure and every point, as CSV", partial(self._export, ".csv")
+        )
+        self.png = button("Plots…", "Every plot, as one PNG", partial(self._export, ".png"))
+        self._results = [self.which, self.plot, self.table, row(self.csv, self.png)]
+        self.add(self.title, self.in_region, self.average, self.status, *self._results)
+        controls.measurements.changed.connect(lambda: self.refresh() if self.isVisible() else None)
+
+    def refresh(self) -> None:
+        shown, region = self.tableau.selected, chosen_region(self.controls)
+        self.in_region.setEnabled(region is not None)
+        if shown is None or shown.lag or self.workspace.dragging:
+            self.leave()
+            return
+        self.title.setText(shown.layer.name)
+        region = region if self.in_region.isChecked() else None
+        sources = [s.image for s in self.tableau.listed if not s.layer.recipe.inputs]
+        asked = (shown.image, region, *(sources if self.average.isChecked() else ()))
+        if asked != self._asked:
+            self._asked = asked
+            self._show(None, "Counting…")
+            self.workspace.jobs.submit(
+                "statistics", "Counting", partial(_compute, asked[0], region, list(asked[2:])), self._show,
+                failed=lambda error: self._show(None, str(error)), cancelled=lambda: self._show(None, "Cancelled."),
+            )  # fmt: skip
+
+    def leave(self) -> None:
+        self._asked = None
+        self.workspace.jobs.drop("statistics")
+        self._show(None)
+
+    def _show(self, found: _Found | None, status: str = "") -> None:
+        self._found = found
+        say(self.status, status)
+        for widget in self._results:
+            widget.setVisible(found is not None)
+        if found is not None:
+            self.which.offer({at: each.title for at, each in enumerate(found.plots)})
+            self.table.fill(("Figure", "Value"), found.lines)
+            self._draw()
+
+    def _draw(self) -> None:
+        if self._found is not None:
+            chosen = self._found.plots[self.which.value()]
+            named = len(chosen.lines) > 1
+            draw_curves(
+                self.plot,
+                [(name if named else "", *xy) for name, xy in chosen.lines.items()],
+                chosen.x_label,
+            )
+            self.plot.enableAutoRange()
+            self.plot.setXRange(*chosen.x_range)
+
+    def _export(self, ending: str) -> None:
+        if (found := self._found) is None:
+            return
+
+        def write(tableau: Tableau, path: Path, progress: Progress) -> None:
+            if ending == ".csv":
+                write_csv(
+                    rows(found.label, found.plots, found.figures),
+                    path,
+                    force=True,
+                    inputs=files_of(tableau),
+                )
+            else:
+                write_plots(found.plots, path, force=True, inputs=files_of(tableau))
+
+        self.export("Statistics", "statistics", ending, write, needs=())

@@ -1,0 +1,98 @@
+"""Opacity figures as tables and as a PDF report."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from trasluz.colour.photographs import photographs_in
+from trasluz.errors import TrasluzError
+from trasluz.opacity.adjustments import LIGHTINGS, Adjustments
+from trasluz.opacity.overlay import overlay, side_by_side
+from trasluz.opacity.preparation import prepare
+from trasluz.opacity.scoring import NOT_VALIDATED, Opacity, score
+from trasluz.opacity.visits import Visits
+from trasluz.outputs import PathLike
+from trasluz.progress import Progress
+
+_FIGURES = {
+    "area_percent": "Area, %",
+    "mean_intensity": "Intensity",
+    "score": "Score",
+    "texture_score": "Texture",
+}
+
+
+def figure_rows(summary: Mapping[str, Any], *, signed: bool = False) -> list[list[str]]:
+    """A header and a row a figure, from `Opacity.summary` or `Visits.change`."""
+    zones, sign = (summary, summary["centre"], summary["periphery"]), "+" if signed else ""
+    rows = (
+        [title, *(f"{zone[key]:{sign}.1f}" if math.isfinite(zone[key]) else "–" for zone in zones)]
+        for key, title in _FIGURES.items()
+    )
+    return [["", "Whole", "Centre", "Periphery"], *rows]
+
+
+def measure_folder(
+    folder: Path, adjustments: Adjustments, progress: Progress
+) -> list[dict[str, Any]]:
+    """A row a photograph. One that cannot be measured has a `problem` and no figures."""
+    from trasluz.io import load
+
+    rows = []
+    for file in progress.each(photographs_in(folder)[0], "Measuring"):
+        try:
+            rows.append(
+                {"file": file.name, "problem": ""} | score(prepare(load(file), adjustments)).row()
+            )
+        except TrasluzError as error:
+            rows.append({"file": file.name, "problem": str(error)})
+    return rows
+
+
+def write_pdf(
+    results: Sequence[Opacity],
+    path: PathLike,
+    *,
+    force: bool = False,
+    inputs: Iterable[PathLike] = (),
+) -> None:
+    """Of one visit, or of two with the earlier first."""
+    import cv2
+
+    from trasluz.pdf import Report
+
+    report = Report("Opacity report")
+    report.text(NOT_VALIDATED, warning=True)
+    picture = (side_by_side(*results) if len(results) > 1 else overlay(results[0])).picture()
+    caption = "Cyan is counted as opaque, and magenta is left out."
+    report.picture(cv2.imencode(".png", picture[..., ::-1])[1].tobytes(), caption)
+    for result in results:
+        report.heading(result.prepared.image.label)
+        report.text(
+            f"{LIGHTINGS[result.prepared.lighting]}; sensitivity "
+            f"{result.adjustments.sensitivity:g}."
+        )
+        header, *rows = figure_rows(result.summary())
+        report.table(header, rows)
+        report.text(f"{result.left_out_percent:.1f}% of the pupil is left out.")
+        if result.epco_score is not None:
+            report.text(f"EPCO-style score: {result.epco_score:.2f}.")
+        ranked = [
+            (c.label, f"{c.separation:.2f}", f"{c.opaque_mean:.3g}", f"{c.clear_mean:.3g}")
+            for c in result.channels[:5]
+        ]
+        if ranked:
+            report.table(("Channel", "Apart", "Opaque", "Clear"), ranked)
+        for note in result.notes:
+            report.text(note.text, warning=note.warning)
+    if len(results) > 1:
+        visits = Visits(*results)
+        report.heading("Change")
+        report.text(visits.verdict)
+        header, *rows = figure_rows(visits.change, signed=True)
+        report.table(header, rows)
+        for note in visits.notes:
+            report.text(note.text, warning=note.warning)
+    own = (file for result in results for file in result.prepared.image.files)
+    report.save(path, force=force, inputs=(*inputs, *own))
