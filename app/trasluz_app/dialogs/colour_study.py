@@ -89,9 +89,13 @@ class ColourStudyDialog(Dialog):
         if folder is not None:
             self._take(None, "Working…")
             self._workspace.jobs.submit(
-                "colour study", "Studying colours", lambda progress: colour_study(folder, **settings, progress=progress),
-                self._take, failed=self._refused, cancelled=lambda: self._take(None, "Cancelled."),
-            )  # fmt: skip
+                "colour study",
+                "Studying colours",
+                lambda progress: colour_study(folder, **settings, progress=progress),
+                self._take,
+                failed=self._refused,
+                cancelled=lambda: self._take(None, "Cancelled."),
+            )
 
     def _refused(self, error: TrasluzError) -> None:
         self._take(None, str(error))

@@ -103,8 +103,16 @@ class Levels(QWidget):
             return
         (low, high), (bottom, top) = found.span, found.window
         middle, quarter = (bottom + top) / 2, (top - bottom) / 4
-        starts = {"r1": found.tails[0], "s1": low, "r2": found.tails[1], "s2": high, "level": middle,
-                  "centre": middle, "band": (middle - quarter, middle + quarter), "scale": found.span}  # fmt: skip
+        starts = {
+            "r1": found.tails[0],
+            "s1": low,
+            "r2": found.tails[1],
+            "s2": high,
+            "level": middle,
+            "centre": middle,
+            "band": (middle - quarter, middle + quarter),
+            "scale": found.span,
+        }
         self._suggest(starts)
         values = self._values = starts | {k: v for k, v in self._settings.items() if v is not None}
         if self.isHidden():

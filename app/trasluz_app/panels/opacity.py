@@ -210,10 +210,19 @@ class OpacityPanel(Panel):
             if photograph
             else ()
         )
-        self.show_gallery([
-            Cell(title, tuple(x.id for x in scene.layers if x.id == id or (x.mask and x.id in scene.dependants(id))))
-            for title, id in visits
-        ])  # fmt: skip
+        self.show_gallery(
+            [
+                Cell(
+                    title,
+                    tuple(
+                        x.id
+                        for x in scene.layers
+                        if x.id == id or (x.mask and x.id in scene.dependants(id))
+                    ),
+                )
+                for title, id in visits
+            ]
+        )
 
     def _export(self, title: str, ending: str) -> None:
         ids = [layer.id for layer in (self.before, self.measured) if layer is not None]

@@ -35,8 +35,14 @@ class _Found:
 def _compute(image: Image, region: Shape | None, others: list[Image], progress: Progress) -> _Found:
     found = statistics(image, region=region, progress=progress.part(0, 0.7 if others else 1))
     drawn, numbers = plots(found), figures(found)
-    plain = {"Values": found.count, "Min": found.minimum, "Max": found.maximum, "Mean": found.mean,
-             "SD": found.sd, "Entropy, bits": found.histogram.entropy}  # fmt: skip
+    plain = {
+        "Values": found.count,
+        "Min": found.minimum,
+        "Max": found.maximum,
+        "Mean": found.mean,
+        "SD": found.sd,
+        "Entropy, bits": found.histogram.entropy,
+    }
     if others:
         average = average_histogram(others, progress=progress.part(0.7, 1))
         drawn.insert(0, histogram_plot(average, image.unit, averaged=True))
@@ -97,9 +103,13 @@ class StatisticsPanel(Panel):
             self._asked = asked
             self._show(None, "Counting…")
             self.workspace.jobs.submit(
-                "statistics", "Counting", partial(_compute, asked[0], region, list(asked[2:])), self._show,
-                failed=lambda error: self._show(None, str(error)), cancelled=lambda: self._show(None, "Cancelled."),
-            )  # fmt: skip
+                "statistics",
+                "Counting",
+                partial(_compute, asked[0], region, list(asked[2:])),
+                self._show,
+                failed=lambda error: self._show(None, str(error)),
+                cancelled=lambda: self._show(None, "Cancelled."),
+            )
 
     def leave(self) -> None:
         self._asked = None

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Annotated
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from trasluz.geometry import Floats
