@@ -76,6 +76,9 @@ def memory(image):
 
 
 def compression(_):
+    import pydicom
+    import SimpleITK as sitk
+
     from trasluz.compression import compress
     from trasluz.statistics import statistics
 
@@ -84,10 +87,16 @@ def compression(_):
         found = statistics(replace(image, hints=replace(image.hints, padding=None)))
         entropies = [found.histogram.entropy, *(one.entropy for one in found.residuals.values())]
         cells = [path.stem, *(f"{bits:.2f}" for bits in entropies)]
-        for codec in ("jpeg-ls", "jpeg2000", "jpeg-lossless", "rle"):
-            with tempfile.TemporaryDirectory() as folder:
-                report = compress(image, Path(folder) / "out.dcm", codec=codec)
-            cells.append(f"{report.ratio:.2f} ({report.bits_per_sample:.2f})")
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder) / "out.dcm"
+            plain = pydicom.dcmread(path)
+            plain.decompress()
+            plain.save_as(file)
+            expected = sitk.GetArrayFromImage(sitk.ReadImage(file))
+            for codec in ("jpeg-ls", "jpeg2000", "jpeg-lossless", "rle"):
+                report = compress(image, file, codec=codec, force=True)
+                assert np.array_equal(sitk.GetArrayFromImage(sitk.ReadImage(file)), expected)
+                cells.append(f"{report.ratio:.2f} ({report.bits_per_sample:.2f})")
         print("|", " | ".join(cells), "|")
 
 

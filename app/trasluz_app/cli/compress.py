@@ -1,6 +1,7 @@
 """`trasluz compress`: write compressed DICOM, or preview what a codec would do."""
 
 import argparse
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -58,7 +59,8 @@ def run(args: argparse.Namespace) -> None:
         if args.output and args.difference.resolve().is_relative_to(args.output.resolve()):
             raise ParameterError("--difference must be written outside the output.")
         check_target(args.difference, force=args.force, inputs=[args.input])
-    with terminal_progress() as progress:
+    # pydicom warns, quoting them, of the faulty attributes that a faithful copy has to keep.
+    with terminal_progress() as progress, warnings.catch_warnings(action="ignore"):
         image = load_input(args, args.input, progress=progress.part(0, 0.3))
         settings["progress"] = progress.part(0.3, 1)
         if args.preview:

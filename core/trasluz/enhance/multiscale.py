@@ -42,25 +42,29 @@ def multiscale(
     token = progress or Progress()
 
     def enhanced(level: Plane, depth: float) -> Plane:
+        """Works in place, so that a whole pyramid is never held beside the image."""
         token.check()
         # From 1 for detail to 0 for background, smoothly, so that any size gives the same look.
         share = min(max(math.log2(min(level.shape) * BROADEST), 0), 1)
         if not share:
-            return np.asarray(middle + (1 - latitude) * (level - middle))
+            level -= latitude * (level - middle)
+            return level
         size = level.shape[::-1]
         coarse = cv2.pyrDown(level)
-        band: Plane = cv2.pyrUp(coarse, dstsize=size)
-        np.subtract(level, band, out=band)
-        gain = np.abs(band)
+        gain: Plane = cv2.pyrUp(coarse, dstsize=size)
+        level -= gain
+        np.abs(level, out=gain)
         gain += knee
         np.divide(share * (detail - 1) * (1 - noise / 2**depth) * knee, gain, out=gain)
         gain += 1 - (1 - share) * latitude
-        band *= gain
-        band += cv2.pyrUp(enhanced(coarse, depth + 1), dst=gain, dstsize=size)
-        return band
+        level *= gain
+        cv2.pyrUp(enhanced(coarse, depth + 1), dst=gain, dstsize=size)
+        level += gain
+        return level
 
     def work(plane: Plane, holes: Holes, out: Plane) -> None:
-        out[:] = enhanced(filled(plane, holes, out.dtype), math.log2(reduction))
+        out[:] = filled(plane, holes, out.dtype)
+        enhanced(out, math.log2(reduction))
 
     settings = {"detail": detail, "latitude": latitude, "noise": noise, "scale": scale}
     values, window = each_plane(image, work, progress), None

@@ -22,16 +22,20 @@ def shifted(plane: Plane, right: float, down: float) -> Plane:
     return cv2.warpAffine(plane, matrix, plane.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
 
 
+def clear_field(mask: Plane) -> Mask:
+    """The anatomy, well away from the shutter, at every `sampling_step`th pixel."""
+    step = sampling_step(mask.shape)
+    found = anatomy_mask(mask[::step, ::step], None).view(np.uint8)
+    return cv2.erode(found, np.ones((9, 9), np.uint8)) > 0
+
+
 class ShiftFinder:
     """Coarse-to-fine least squares on fine detail. Large differences, such as vessels that have
     filled, get little weight; the collimator, which does not move with the patient, gets none."""
 
-    def __init__(self, mask: Plane, region: Mask | None = None) -> None:
-        self._shape = mask.shape
-        if region is None:
-            step = sampling_step(mask.shape)
-            found = anatomy_mask(mask[::step, ::step], None).view(np.uint8)
-            region = cv2.erode(found, np.ones((7, 7), np.uint8)) > 0
+    def __init__(self, mask: Plane, region: Mask, longest: int = LONGEST) -> None:
+        """`region` covers the mask at any resolution, and says where to match."""
+        self._shape, self._longest = mask.shape, longest
         self._levels = self._pyramid(mask)
         inside = region.astype(np.float32) if region.any() else np.ones((1, 1), np.float32)
         self._weights = [
@@ -47,9 +51,7 @@ class ShiftFinder:
             return 0.0, 0.0
         levels = self._pyramid(plane)
         last = len(levels) - 1
-        weights = self._weights[last]
-        peak = np.array(cv2.phaseCorrelate(self._levels[last] * weights, levels[last] * weights)[0])
-        starts = [np.zeros(2), *([peak] if np.isfinite(peak).all() else [])]
+        starts = [np.zeros(2), self._whole_pixels(levels[last])]
         shift = min(starts, key=lambda start: self._mismatch(last, levels[last], start))
         for at in range(last, -1, -1):
             shift = self._refined(at, levels[at], shift * (1 if at == last else 2))
@@ -60,9 +62,16 @@ class ShiftFinder:
             return 0.0, 0.0
         return float(shift[0]), float(shift[1])
 
+    def _whole_pixels(self, target: Plane) -> NDArray[np.float64]:
+        """The best match at the coarsest level, by signs alone, so that no vessel outweighs it."""
+        reach = int(FARTHEST * max(target.shape))
+        pattern = np.sign(self._levels[-1]) * self._weights[-1]
+        scores = cv2.matchTemplate(np.pad(np.sign(target), reach), pattern, cv2.TM_CCORR)
+        return np.array(cv2.minMaxLoc(scores)[3], np.float64) - reach
+
     def _pyramid(self, plane: Plane) -> list[Plane]:
-        level: Plane = plane.astype(np.float32)
-        while max(level.shape) > LONGEST:
+        level: Plane = plane.astype(np.float32, copy=False)
+        while max(level.shape) > self._longest:
             level = cv2.pyrDown(level)
         levels: list[Plane] = []
         while not levels or min(level.shape) >= COARSEST:

@@ -3,15 +3,14 @@
 from dataclasses import replace
 from typing import Annotated, Any
 
-import cv2
 import numpy as np
 
-from trasluz.enhance.anatomy import anatomy_mask, sampling_step
+from trasluz.enhance.anatomy import sampling_step
 from trasluz.enhance.kinds import Area, Level, Shape
 from trasluz.enhance.planes import Plane, filled, grey, holes_in, places, plane_of, value_range
 from trasluz.enhance.regions import region_mask
 from trasluz.enhance.results import blank, finish, reach_of, sampled
-from trasluz.enhance.shifts import ShiftFinder, shifted
+from trasluz.enhance.shifts import LONGEST, ShiftFinder, clear_field, shifted
 from trasluz.errors import GeometryError, ParameterError
 from trasluz.geometry import Orientation
 from trasluz.image import Image
@@ -72,22 +71,23 @@ def subtract(
         plane = filled(plane, holes_in(plane, of), values.dtype)
         return np.log(np.maximum(plane, floor)) if mode == "log" else plane
 
-    found, current = [], -1
+    found, current, finder = [], -1, None
     for k, frame in progress.each(sorted(places(image)), "Subtracting"):
         if k != current:
             current, behind = k, prepared(background, (k, 0))
-            finder = ShiftFinder(behind, inside) if auto_shift else None
+            clear = clear_field(behind) if auto_shift or shift_x or shift_y else None
+            if auto_shift and clear is not None:
+                longest = LONGEST if reduction == 1 else LONGEST // 2
+                finder = ShiftFinder(behind, clear if inside is None else inside, longest)
         plane = prepared(source, (k, frame))
         right, down = finder.find(plane) if finder else (0.0, 0.0)
         found.append((round(right * reduction, 2), round(down * reduction, 2)))
         moved = shifted(behind, right + shift_x / reduction, down + shift_y / reduction)
         np.subtract(plane, moved, out=plane_of(values, (k, frame), image.frames))
     reach = reach_of(sampled(image, values))
-    if image.geometry.is_flat and (auto_shift or shift_x or shift_y):
+    if image.geometry.is_flat and clear is not None:
         # A shift leaves a bright rim along the shutter, which must not set the window.
         step = sampling_step(image.shape)
-        field = anatomy_mask(behind[::step, ::step], None).view(np.uint8)
-        clear = cv2.erode(field, np.ones((9, 9), np.uint8)) > 0
         inner = values[::step, ::step][clear.T][..., :: image.frames // 16 + 1]
         reach = reach_of(inner) if inner.any() else reach
     if image.colour:

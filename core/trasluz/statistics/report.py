@@ -71,11 +71,8 @@ def plots(found: Statistics) -> list[Plot]:
             starts = np.arange(0, len(one.values), merged)
             centres = one.values[starts] + merged // 2 * one.step
             lines = {
-                series: (centres, np.add.reduceat(shares, starts))
-                for series, shares in (
-                    ("Measured", one.probability),
-                    ("Laplacian fit", one.laplacian),
-                )
+                "Measured": (centres, np.add.reduceat(one.probability, starts)),
+                "Laplacian fit": (centres, np.add.reduceat(one.laplacian, starts)),
             }
             title = f"{TITLES[name]}, {one.entropy:.2f} bits"
             axis = _axis("Residual" if kind == "residual" else "Coefficient", found.unit)

@@ -91,7 +91,7 @@ def test_a_logarithm_gives_a_vessel_one_contrast_everywhere():
     assert not found.picture(0, 0).any()
 
 
-@pytest.mark.parametrize("shift", [(0, 0), (0.4, -0.3), (-3.25, 5.5), (14, 9)])
+@pytest.mark.parametrize("shift", [(0, 0), (0.4, -0.3), (-3.25, 5.5), (14, 9), (-17.5, 2)])
 def test_pixel_shift_by_hand_and_by_itself(shift):
     run, vessel = angiogram(*shift)
     automatic = subtract(run, mode="log", auto_shift=True)
