@@ -10,7 +10,9 @@ from PySide6.QtCore import QTimer
 
 from trasluz.progress import Progress
 from trasluz.scene.session import Session
+from trasluz_app.languages import speak
 from trasluz_app.main_window import MainWindow
+from trasluz_app.state.preferences import Preferences
 from trasluz_app.theme import application
 
 
@@ -43,6 +45,7 @@ def start(window: MainWindow) -> None:
 
 def run_window(paths: Sequence[Path] = (), session: Session | None = None) -> int:
     app = application()
+    speak(Preferences().get("language", ""))
     window = MainWindow()
     sys.excepthook = lambda kind, error, trace: window.report_fault(error)
     # Ctrl+C in the terminal ends it as a crash would, so that the recovery copy is kept.

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QDockWidget, QMainWindow, QStackedWidget, QVBoxLay
 
 from trasluz.display.exporting import files_of
 from trasluz.errors import TrasluzError, WriteError
+from trasluz.language import tr
 from trasluz.outputs import atomic_file
 from trasluz.progress import Progress
 from trasluz.scene.content import Tableau
@@ -182,7 +183,7 @@ class MainWindow(QMainWindow):
             self.resizeDocks(sharing, [550, 450], Qt.Orientation.Vertical)
 
     def _dock(self, name: str, widget: QWidget, area: Qt.DockWidgetArea) -> QDockWidget:
-        dock = self.docks[name] = QDockWidget(name, self)
+        dock = self.docks[name] = QDockWidget(tr(name), self)
         dock.setWidget(widget)
         dock.setFeatures(QDockWidget.DockWidgetFeature.DockWidgetClosable)
         self.addDockWidget(area, dock)

@@ -10,7 +10,9 @@ from PySide6.QtGui import QAction, QActionGroup, QKeySequence, QShortcut
 from PySide6.QtWidgets import QMenu
 
 from trasluz import __version__
+from trasluz.language import tr
 from trasluz_app.dialogs import files
+from trasluz_app.languages import LANGUAGES
 from trasluz_app.state import navigation
 from trasluz_app.toolbar import ViewControls
 from trasluz_app.widgets.basics import icon, plain_tip
@@ -26,6 +28,7 @@ _SWITCHES = (
     ("patient_axes", "Cut along the patient's &axes", ""),
     ("neurological", "&Neurological convention (left on the left)", ""),
 )
+_STEPS = {"undo": "&Undo", "redo": "&Redo"}
 _NEED_AN_IMAGE = ("save", "picture", "details", "key", "save session", "save session as")
 _ABOUT = (
     f"Trasluz {__version__}\n\nIt fuses MR, CT, PET and SPECT volumes, adjusts contrast, and "
@@ -38,17 +41,21 @@ class Menus:
     def __init__(self, window: "MainWindow") -> None:
         self._window, self._workspace = window, window.workspace
         self.actions: dict[str, QAction] = {}
-        self._bar = window.addToolBar("Tools")
+        self._bar = window.addToolBar(tr("Tools"))
         self._bar.setMovable(False)
         self._bar.setIconSize(QSize(20, 20))
         self._bar.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
-        menu = window.menuBar().addMenu
+
+        def menu(title: str) -> QMenu:
+            return window.menuBar().addMenu(tr(title))
+
         self._file(menu("&File"))
         self._edit(menu("&Edit"))
         self._view(menu("&View"))
         self._tools(menu("&Tools"))
         help = menu("&Help")
-        self._add(help, "shortcuts", "&Keys and mouse", self._show_shortcuts, "F1")
+        self._add(help, "manual", "&Manual", self._show_manual, "F1")
+        self._add(help, "shortcuts", "&Keys and mouse", self._show_shortcuts, "Ctrl+/")
         self._add(help, "about", "&About", lambda: files.ask(window, _ABOUT, ("Close",)))
         self.view_controls = ViewControls(self._bar, self._workspace)
         for number in range(9):
@@ -70,6 +77,7 @@ class Menus:
         picture: str = "",
     ) -> QAction:
         """With a `picture` it is in the toolbar too."""
+        text = tr(text)
         action = self.actions[name] = menu.addAction(text)
         action.setIconText(text.replace("&", "").rstrip("…"))
         action.setShortcuts([QKeySequence(part) for part in key.split()])
@@ -92,7 +100,7 @@ class Menus:
         add("open", "&Open files…", window.choose_files, "Ctrl+O", "file-outline")
         add("open raw", "Open ra&w…", self._choose_raw)
         add("open session", "Open s&ession…", window.sessions.choose)
-        self.recent = menu.addMenu("&Recent")
+        self.recent = menu.addMenu(tr("&Recent"))
         self.recent.setToolTipsVisible(True)
         self.recent.aboutToShow.connect(self._list_recent)
         add("demo", "Open the &demo", window.open_demo)
@@ -137,6 +145,15 @@ class Menus:
         )
         menu.addSeparator()
         menu.addActions([dock.toggleViewAction() for dock in window.docks.values()])
+        languages = menu.addMenu(tr("&Language"))
+        group = QActionGroup(languages)
+        for code, name in LANGUAGES.items():
+            action = self._add(
+                languages, f"language {code}", name, partial(self._choose_language, code)
+            )
+            action.setCheckable(True)
+            action.setChecked(code == window.preferences.get("language", ""))
+            group.addAction(action)
 
     def _tools(self, menu: QMenu) -> None:
         controls = self._window.controls
@@ -154,7 +171,7 @@ class Menus:
                     tool.icon,
                 )
                 action.setCheckable(True)
-                action.setToolTip(plain_tip(f"{tool.label} ({tool.shortcut}): {tool.tip}"))
+                action.setToolTip(plain_tip(f"{tr(tool.label)} ({tool.shortcut}): {tr(tool.tip)}"))
                 action.setData(tool.name)
                 self._tool_group.addAction(action)
             menu.addSeparator()
@@ -193,6 +210,15 @@ class Menus:
         if path := files.ask_file(self._window, "Open raw voxels"):
             self._window.opener.open_raw(path)
 
+    def _choose_language(self, code: str) -> None:
+        self._window.preferences.set("language", code)
+        self._workspace.informed.emit("The language changes when Trasluz next starts.")
+
+    def _show_manual(self) -> None:
+        from trasluz_app.dialogs.manual import ManualDialog
+
+        ManualDialog(self._window).show()
+
     def _show_shortcuts(self) -> None:
         from trasluz_app.dialogs.shortcuts import ShortcutSheet
 
@@ -211,7 +237,7 @@ class Menus:
             )
             action.setToolTip(plain_tip(str(path)))
         self.recent.addSeparator()
-        self.recent.addAction("Clear this list", lambda: window.preferences.set("recent", []))
+        self.recent.addAction(tr("Clear this list"), lambda: window.preferences.set("recent", []))
 
     def _refresh(self) -> None:
         workspace, actions = self._workspace, self.actions
@@ -220,7 +246,7 @@ class Menus:
             ("redo", workspace.history.redo_label),
         ):
             actions[name].setEnabled(bool(what))
-            actions[name].setText(f"&{name.capitalize()} {what.replace('&', '&&')}".rstrip())
+            actions[name].setText(f"{tr(_STEPS[name])} {tr(what).replace('&', '&&')}".rstrip())
         for name in _NEED_AN_IMAGE:
             actions[name].setEnabled(bool(workspace.tableau.members))
         for field, _, _ in _SWITCHES:

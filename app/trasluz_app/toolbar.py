@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QToolBar, QWidget
 from trasluz.display.camera import PLANES
 from trasluz.display.coats import MODES
 from trasluz.display.layouts import LAYOUTS
+from trasluz.language import tr
 from trasluz.scene.view import MAX_SLAB_MM
 from trasluz_app.state.workspace import Workspace
 from trasluz_app.widgets.basics import Chooser
@@ -42,7 +43,7 @@ class ViewControls:
         self.slab = NumberBox(
             "Slab thickness", lambda v: look(slab_mm=v), 0, MAX_SLAB_MM, step=5, unit="mm"
         )
-        self.slab.setSpecialValueText("No slab")
+        self.slab.setSpecialValueText(tr("No slab"))
         kinds = {"max": "MIP", "mean": "Mean", "min": "MinIP"}
         self.slab_mode = Chooser("Slab projection", "", kinds, lambda v: look(slab_mode=v))
         for chooser, letters in ((self.layout, 12), (self.mode, 13), (self.slab_mode, 4)):

@@ -16,6 +16,7 @@ from reportlab.pdfbase import pdfmetrics, ttfonts
 from trasluz import __version__
 from trasluz.errors import ReadError
 from trasluz.fonts import font_file
+from trasluz.language import tr
 from trasluz.outputs import PathLike, atomic_file
 
 FOOTER = f"Trasluz {__version__} is not a certified medical device."
@@ -48,7 +49,10 @@ class Report:
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         """The first column is for names, and is the widest."""
-        cells = [[_paragraph(cell[:300], _CELL) for cell in row] for row in (header, *rows)]
+        cells = [
+            [_paragraph(cell if len(cell) < 300 else cell[:300], _CELL) for cell in row]
+            for row in (header, *rows)
+        ]
         share = _WIDTH / (len(header) + 1)
         style = [
             ("BACKGROUND", (0, 0), (-1, 0), colors.HexColor("#e6eaee")),
@@ -76,7 +80,7 @@ class Report:
     def save(self, path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()) -> None:
         def footer(canvas: Any, document: Any) -> None:
             canvas.setFont("Trasluz", 7.5)
-            canvas.drawString(_MARGIN + 6, 10 * mm, FOOTER)
+            canvas.drawString(_MARGIN + 6, 10 * mm, tr(FOOTER))
             canvas.drawRightString(A4[0] - _MARGIN - 6, 10 * mm, str(document.page))
 
         margins = {f"{side}Margin": _MARGIN for side in ("left", "right", "top", "bottom")}
@@ -88,4 +92,6 @@ class Report:
 
 
 def _paragraph(text: str, style: ParagraphStyle) -> Any:
-    return platypus.Paragraph(escape("".join(c if c.isprintable() else " " for c in text)), style)
+    return platypus.Paragraph(
+        escape("".join(c if c.isprintable() else " " for c in tr(text))), style
+    )

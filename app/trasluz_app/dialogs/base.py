@@ -3,13 +3,15 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QVBoxLayout, QWidget
 
+from trasluz.language import tr
+
 
 class Dialog(QDialog):
     """Shown with `open` or `show`, and deleted when it closes."""
 
     def __init__(self, parent: QWidget, title: str) -> None:
         super().__init__(parent)
-        self.setWindowTitle(title)
+        self.setWindowTitle(tr(title))
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.body = QVBoxLayout(self)
 
@@ -17,9 +19,11 @@ class Dialog(QDialog):
         """`accept` and Cancel, or with no `accept` only Close."""
         buttons = QDialogButtonBox()
         if accept:
-            self.ok = buttons.addButton(accept, QDialogButtonBox.ButtonRole.AcceptRole)
+            self.ok = buttons.addButton(tr(accept), QDialogButtonBox.ButtonRole.AcceptRole)
             self.ok.setDefault(True)
-        buttons.addButton("Cancel" if accept else "Close", QDialogButtonBox.ButtonRole.RejectRole)
+        buttons.addButton(
+            tr("Cancel" if accept else "Close"), QDialogButtonBox.ButtonRole.RejectRole
+        )
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
         self.body.addWidget(buttons)

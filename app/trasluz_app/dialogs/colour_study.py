@@ -12,6 +12,7 @@ from trasluz.colour.findings import ALL, Findings
 from trasluz.colour.spaces import SPACE_LABELS
 from trasluz.colour.study import colour_study
 from trasluz.errors import TrasluzError
+from trasluz.language import Verbatim
 from trasluz.opacity.adjustments import LIGHTINGS
 from trasluz.tables import write_csv
 from trasluz_app.dialogs import files
@@ -110,7 +111,8 @@ class ColourStudyDialog(Dialog):
         say(self.failed, " ".join(problems)[:600])
         subjects = findings.subjects if findings else ()
         self.pictures.fill(
-            ("Photograph", "Lighting"), [(s.name, LIGHTINGS[s.lighting]) for s in subjects]
+            ("Photograph", "Lighting"),
+            [(Verbatim(s.name), LIGHTINGS[s.lighting]) for s in subjects],
         )
         if findings is None:
             self.verdict.setText(status)

@@ -9,6 +9,7 @@ from trasluz.geometry import Orientation
 from trasluz.image import Image
 from trasluz.io import search_tags, tags
 from trasluz.io.corrections import UNITS
+from trasluz.language import Verbatim, tr
 from trasluz.progress import Progress
 from trasluz.scene.content import Shown
 from trasluz.scene.sources import reread
@@ -30,11 +31,11 @@ def summary_text(shown: Shown) -> str:
     axes = 2 if grid.is_flat else 3
     source = shown.layer.recipe.settings.get("path")
     facts = {
-        "From": source,
+        "File": Verbatim(source or ""),
         "Modality": image.modality or "not stated",
         "Size": " × ".join(map(str, grid.shape[:axes]))
-        + (f", {image.frames} frames" if image.frames > 1 else "")
-        + (", colour" if image.colour else ""),
+        + (", " + tr(f"{image.frames} frames") if image.frames > 1 else "")
+        + (", RGB" if image.colour else ""),
         "Voxel": " × ".join(f"{size:.4g}" for size in grid.spacing[:axes]) + " mm"
         if grid.calibrated
         else "not known",
@@ -44,13 +45,13 @@ def summary_text(shown: Shown) -> str:
     }
     notes = dict.fromkeys((*shown.content.image.notes, *image.notes))
     sections = {
-        "Notes": [("Warning: " if note.warning else "") + note.text for note in notes]
-        or ["Nothing was assumed or repaired."],
+        "Notes": [("⚠ " if note.warning else "") + tr(note.text) for note in notes]
+        or [tr("Nothing was assumed or repaired.")],
         "History": [str(step) for step in image.history],
     }
-    lines = [f"{name}: {value}" for name, value in facts.items() if value]
+    lines = [f"{tr(name)}: {tr(value)}" for name, value in facts.items() if value]
     for title, entries in sections.items():
-        lines += ["", title, *(f"• {entry}" for entry in entries)] if entries else []
+        lines += ["", tr(title), *(f"• {entry}" for entry in entries)] if entries else []
     return "\n".join(lines)
 
 
@@ -92,7 +93,7 @@ class DetailsDialog(Dialog):
         self._fixes = row(self.modality, self.unit, self.flip, self.spacing, None)
         self.modality.setMinimumContentsLength(14)
         self.search = described(
-            QLineEdit(placeholderText="Search by name, number or value"), "Search the tags"
+            QLineEdit(placeholderText=tr("Search by name, number or value")), "Search the tags"
         )
         self.search.textChanged.connect(self._refresh)
         self.tags, self.tag_count = Table("Tags", fitted=False), label(role="hint")
@@ -107,7 +108,7 @@ class DetailsDialog(Dialog):
             layout = QVBoxLayout(page)
             for widget in widgets:
                 layout.addWidget(widget)
-            self.tabs.addTab(page, title)
+            self.tabs.addTab(page, tr(title))
         self.body.addWidget(self.heading)
         self.body.addWidget(self.tabs)
         self.add_buttons()
@@ -135,7 +136,7 @@ class DetailsDialog(Dialog):
             return
         image, recipe = shown.content.image, shown.layer.recipe
         options = recipe.settings.get("options", {})
-        self.heading.setText(shown.layer.name)
+        self.heading.setText(Verbatim(shown.layer.name))
         if (text := summary_text(shown)) != self.summary.toPlainText():
             self.summary.setPlainText(text)
         self._fixes.setVisible(recipe.operation == "load")
@@ -157,10 +158,12 @@ class DetailsDialog(Dialog):
         rows = [
             ("    " * t.depth + t.tag, t.name, " ".join(t.value.split())) for t in found[:MOST_TAGS]
         ]
-        self.tags.fill(("Tag", "Name", "Value"), rows)
+        self.tags.fill(("Tag", "Name", "Value"), [list(map(Verbatim, cells)) for cells in rows])
         more = (
-            f"; the first {MOST_TAGS} are shown, and a search finds the rest"
+            f"The first {MOST_TAGS} are shown, and a search finds the rest."
             if len(found) > MOST_TAGS
             else ""
         )
-        self.tag_count.setText(self._latest.error or f"{len(found)} rows{more}.")
+        self.tag_count.setText(
+            self._latest.error or " ".join((f"Rows: {len(found)}.", more)).rstrip()
+        )

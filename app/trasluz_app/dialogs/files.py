@@ -7,6 +7,8 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 
+from trasluz.language import tr
+
 _last_folder = ""
 
 
@@ -16,19 +18,19 @@ def safe_name(text: str) -> str:
 
 
 def ask_files(parent: QWidget, title: str, filter: str = "All files (*)") -> list[Path]:
-    dialog = QFileDialog(parent, title, _last_folder, filter)
+    dialog = QFileDialog(parent, tr(title), _last_folder, tr(filter))
     dialog.setFileMode(QFileDialog.FileMode.ExistingFiles)
     return _run(dialog)
 
 
 def ask_file(parent: QWidget, title: str, filter: str = "All files (*)") -> Path | None:
-    dialog = QFileDialog(parent, title, _last_folder, filter)
+    dialog = QFileDialog(parent, tr(title), _last_folder, tr(filter))
     dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
     return next(iter(_run(dialog)), None)
 
 
 def ask_folder(parent: QWidget, title: str) -> Path | None:
-    dialog = QFileDialog(parent, title, _last_folder)
+    dialog = QFileDialog(parent, tr(title), _last_folder)
     dialog.setFileMode(QFileDialog.FileMode.Directory)
     return next(iter(_run(dialog)), None)
 
@@ -37,7 +39,7 @@ def ask_save(parent: QWidget, title: str, name: str, *endings: str) -> Path | No
     """A path with one of `endings` (or a new folder's, if there are none). The user has agreed to
     replace it, so it may be written with `force`."""
     patterns = " ".join(f"*{ending}" for ending in endings) or "*"
-    dialog = QFileDialog(parent, title, _last_folder, f"{title} ({patterns})")
+    dialog = QFileDialog(parent, tr(title), _last_folder, f"{tr(title)} ({patterns})")
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.selectFile(safe_name(name) + "".join(endings[:1]))
     path = next(iter(_run(dialog)), None)
@@ -54,7 +56,7 @@ def ask_save(parent: QWidget, title: str, name: str, *endings: str) -> Path | No
 
 def ask_text(parent: QWidget, question: str, proposal: str = "") -> str:
     """Empty if the user thinks better of it."""
-    text, agreed = QInputDialog.getText(parent, "Trasluz", question, text=proposal)
+    text, agreed = QInputDialog.getText(parent, "Trasluz", tr(question), text=proposal)
     return text.strip() if agreed else ""
 
 
@@ -62,9 +64,9 @@ def ask(parent: QWidget, text: str, answers: Sequence[str], detail: str = "") ->
     """The first answer is the default, and the last is what closing the box means."""
     box = QMessageBox(QMessageBox.Icon.Question, "Trasluz", "", parent=parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
-    box.setText(text)
+    box.setText(tr(text))
     box.setDetailedText(detail)
-    buttons = [box.addButton(answer, QMessageBox.ButtonRole.ActionRole) for answer in answers]
+    buttons = [box.addButton(tr(answer), QMessageBox.ButtonRole.ActionRole) for answer in answers]
     box.setDefaultButton(buttons[0])
     box.setEscapeButton(buttons[-1])
     box.exec()

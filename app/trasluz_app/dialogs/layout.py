@@ -17,14 +17,12 @@ from trasluz_app.widgets.basics import Chooser, form, label, row
 from trasluz_app.widgets.numbers import NumberBox
 from trasluz_app.widgets.parameter_form import Tick
 
-_DIRECTIONS = ("across", "down", "between slices")
+_DIRECTIONS = ("Across, mm", "Down, mm", "Between slices, mm")
 
 
 def _spacing_boxes(count: int) -> list[NumberBox]:
     """Zero, shown as a question mark, means not known. No size is ever proposed."""
-    boxes = [
-        NumberBox(f"Millimetres {way}", low=0, high=1e4, step=0.1) for way in _DIRECTIONS[:count]
-    ]
+    boxes = [NumberBox(way, low=0, high=1e4, step=0.1) for way in _DIRECTIONS[:count]]
     for box in boxes:
         box.setSpecialValueText("?")
     return boxes
@@ -44,7 +42,7 @@ class SpacingDialog(Dialog):
         )
         rows = form()
         for box, way in zip(self.boxes, _DIRECTIONS, strict=False):
-            rows.addRow(f"{way.capitalize()}, mm", box)
+            rows.addRow(way, box)
             box.valueChanged.connect(lambda: self.ok.setEnabled(all(b.value() for b in self.boxes)))
         self.body.addLayout(rows)
         self.add_buttons("Use this size")

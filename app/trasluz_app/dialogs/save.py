@@ -11,6 +11,7 @@ from trasluz.compression.api import compress
 from trasluz.display.exporting import AS_SHOWN, files_of, image_to_save
 from trasluz.io import SAVE_FORMATS, check_target, save
 from trasluz.io.anonymise import REMAINING
+from trasluz.language import Verbatim, tr
 from trasluz.metadata import Note
 from trasluz.progress import Progress
 from trasluz.scene.content import Tableau
@@ -50,7 +51,9 @@ class SaveDialog(Dialog):
         super().__init__(parent, "Save image")
         self._workspace, self._owner = workspace, parent
         tableau = workspace.tableau
-        names = {shown.id: shown.layer.name for shown in reversed(tableau.members)}
+        names: dict[str, str] = {
+            shown.id: Verbatim(shown.layer.name) for shown in reversed(tableau.members)
+        }
         if what in tableau.ready:
             names = {what: tableau.ready[what].layer.name} | names
         self._names = names | {AS_SHOWN: "The visible layers in colour, as shown"}
@@ -61,7 +64,8 @@ class SaveDialog(Dialog):
         grids = {"": "Its own"} | {id: f"Resampled onto {name}" for id, name in names.items()}
         self.grid = Chooser("Grid", "Resample to give other programs two images on one grid", grids)
         formats = {
-            name: f"{name} ({' '.join(ends) or 'a folder'})" for name, ends in SAVE_FORMATS.items()
+            name: f"{name} ({' '.join(ends) or tr('a folder')})"
+            for name, ends in SAVE_FORMATS.items()
         }
         self.format = Chooser("Format", "The file format", formats)
         if tableau.reference is not None and tableau.reference.geometry.is_flat:

@@ -6,10 +6,11 @@ from typing import Any
 from PySide6.QtWidgets import QGridLayout, QLabel, QLineEdit, QVBoxLayout, QWidget
 
 from trasluz.errors import TrasluzError
+from trasluz.language import tr
 from trasluz.scene.content import Shown
 from trasluz.suv import Input, report
 from trasluz_app.state.workspace import Workspace
-from trasluz_app.widgets.basics import Chooser, button, described, label, row, say
+from trasluz_app.widgets.basics import Chooser, button, caption, described, label, row, say
 
 _KINDS = {
     "bw": "SUV by body weight",
@@ -24,7 +25,7 @@ def _text(entry: Input) -> str:
     if isinstance(entry.value, float | int):
         return f"{entry.value:.6g}"
     text = entry.value or ""
-    return text.replace("T", " ") if entry.name.endswith("_time") else text
+    return text.replace("T", " ") if entry.name.endswith("_time") else tr(text)
 
 
 class SuvForm(QWidget):
@@ -69,8 +70,10 @@ class SuvForm(QWidget):
                 self._shown[entry.name] = _text(entry)
                 field.setText(_text(entry))
             field.setEnabled(entry.correctable)
-            unused = "" if entry.used or working.refusal else "; not needed here"
-            self._origins[entry.name].setText(entry.origin + unused)
+            needed = entry.used or working.refusal
+            self._origins[entry.name].setText(
+                entry.origin if needed else f"{entry.origin}; not needed here"
+            )
         doubts = [note.text for note in working.assumptions if note.warning]
         say(self.problem, working.refusal or " ".join(doubts))
         lines = [note.text for note in working.assumptions if not note.warning]
@@ -83,13 +86,13 @@ class SuvForm(QWidget):
             QLineEdit(), entry.label, f"{entry.label}; empty it to use the file's"
         )
         field.setPlaceholderText(
-            f"such as {_EXAMPLES[entry.name]}" if entry.name in _EXAMPLES else "missing"
+            tr(f"such as {_EXAMPLES[entry.name]}" if entry.name in _EXAMPLES else "missing")
         )
         field.editingFinished.connect(partial(self._typed, entry))
         self._origins[entry.name] = label(role="hint")
         at = self._grid.rowCount()
         for column, widget in enumerate(
-            (QLabel(entry.label), field, QLabel(entry.unit), self._origins[entry.name])
+            (caption(entry.label), field, caption(entry.unit), self._origins[entry.name])
         ):
             self._grid.addWidget(widget, at, column)
 

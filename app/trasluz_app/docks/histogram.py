@@ -7,6 +7,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
+from trasluz.language import tr
 from trasluz.metadata import Window
 from trasluz.scene.content import Shown
 from trasluz_app.state import navigation
@@ -79,11 +80,11 @@ class HistogramDock(QWidget):
         self.setEnabled(shown is not None)
         presets = shown.content.presets if shown else ()
         self.presets.offer(
-            {n: f"{n + 1}  {p.name}" if n < 9 else p.name for n, p in enumerate(presets)}
+            {n: f"{n + 1}  {tr(p.name)}" if n < 9 else p.name for n, p in enumerate(presets)}
         )
         unit = shown.content.image.unit if shown else ""
         self._title.setText(
-            (shown.layer.name + (f" ({unit})" if unit else "")) if shown else "Window"
+            (shown.layer.name + (f" ({unit})" if unit else "")) if shown else tr("Window")
         )
         if shown is not None:
             matching = [n for n, p in enumerate(presets) if (p.low, p.high) == shown.window]

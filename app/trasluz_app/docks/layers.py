@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QLabel, QListWidget, QListWidgetItem, QMenu, QVBox
 from trasluz.display.annotate import window_text
 from trasluz.display.coats import Coat, coats_for
 from trasluz.display.colour_maps import COLOUR_MAPS
+from trasluz.language import Verbatim, tr
 from trasluz.scene.aligning import over
 from trasluz.scene.content import Shown
 from trasluz.scene.model import Layer, new_id
@@ -108,20 +109,20 @@ class LayersDock(QWidget):
         workspace, menu = self._workspace, QMenu(self)
         scene, tableau = workspace.scene, workspace.tableau
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        menu.addAction("Rename", lambda: self.list.editItem(self.item(layer.id)))
-        menu.addAction("Notes, SUV and tags…", self.details_wanted.emit)
+        menu.addAction(tr("Rename"), lambda: self.list.editItem(self.item(layer.id)))
+        menu.addAction(tr("Notes, SUV and tags…"), self.details_wanted.emit)
         if tableau.lags.get(layer.id) == "out of date":
-            menu.addAction("Compute again", workspace.retry)
+            menu.addAction(tr("Compute again"), workspace.retry)
         bottoms = {s.layer.group: s.layer for s in reversed(tableau.listed)}
         for group, bottom in bottoms.items():
             if group != layer.group:
                 menu.addAction(
-                    "Show over " + bottom.name.replace("&", "&&"),
+                    tr(f"Show over {bottom.name}").replace("&", "&&"),
                     partial(self._show_over, bottom.id, layer.id),
                 )
         if sum(other.group == layer.group for other in scene.layers if other.listed) > 1:
-            menu.addAction("Show by itself", lambda: self._separate(layer.id))
-        menu.addAction("Close", self.close_selected)
+            menu.addAction(tr("Show by itself"), lambda: self._separate(layer.id))
+        menu.addAction(tr("Close"), self.close_selected)
         return menu
 
     def _show_over(self, below: str, id: str) -> None:
@@ -259,4 +260,4 @@ class LayersDock(QWidget):
         item.setCheckState(Qt.CheckState.Checked if layer.visible else Qt.CheckState.Unchecked)
         item.setIcon(QIcon() if coat is None else QIcon(strip(coat.table, 22, 12)))
         item.setForeground(QColor("#ff8a80" if error else "#e4e8ec" if here else "#8a939d"))
-        item.setToolTip(plain_tip(error or layer.name))
+        item.setToolTip(plain_tip(error or Verbatim(layer.name)))

@@ -5,6 +5,7 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
+from trasluz.language import tr
 from trasluz.scene.notices import warnings_for
 from trasluz_app.state.workspace import Workspace
 from trasluz_app.widgets.basics import icon_button, label, plain_tip, say
@@ -54,7 +55,7 @@ class Notices(QWidget):
             self._show(text, "done")
 
     def _show(self, text: str, role: str) -> None:
-        self.message.setText(text[:1500])
+        self.message.setText(tr(text)[:1500])
         self._box.setProperty("role", role)
         self._box.style().polish(self._box)
         self._box.show()
@@ -71,6 +72,8 @@ class Notices(QWidget):
         texts = warnings_for(tableau)
         lines = [f"⚠ {text[:400]}" for text in texts[:_MOST_WARNINGS]]
         if len(texts) > _MOST_WARNINGS:
-            lines[-1] += f"  (and {len(texts) - _MOST_WARNINGS} more: point here to read them)"
+            lines[-1] += "  " + tr(
+                f"(and {len(texts) - _MOST_WARNINGS} more: point here to read them)"
+            )
         say(self.warnings, "\n".join(lines))
         self.warnings.setToolTip(plain_tip("\n\n".join(texts)))

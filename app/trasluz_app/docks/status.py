@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QProgressBar, QStatusBar
 from trasluz.display.annotate import shortened
 from trasluz.display.marks import number
 from trasluz.geometry import Geometry, Orientation
+from trasluz.language import tr
 from trasluz.scene.content import Shown
 from trasluz_app.viewer.controls import Controls
 from trasluz_app.viewer.tools import Hit
@@ -70,7 +71,7 @@ class StatusBar(QStatusBar):
         controls.hovered.connect(self._hovered)
 
     def _tell(self, text: str) -> None:
-        say(self.news, shortened(text.partition(". ")[0], 70))
+        say(self.news, shortened(tr(text).partition(". ")[0], 80))
         self._fade.start()
 
     def _hovered(self, hit: Hit | None) -> None:
@@ -89,7 +90,10 @@ class StatusBar(QStatusBar):
             and (shown.layer.listed or (tableau.view.layout == "gallery" and shown.id in named))
         ]
         parts = [position_text(layers[0].geometry, world)] if layers else []
-        parts += [f"{shortened(s.layer.name, 22)}: {value_text(s, world)}" for s in layers]
+        parts += [
+            f"{shortened(s.layer.name if s.layer.listed else tr(s.layer.name), 22)}: {value_text(s, world)}"
+            for s in layers
+        ]
         self.readout.setText("      ".join(parts))
 
     def _jobs_changed(self) -> None:
@@ -106,6 +110,6 @@ class StatusBar(QStatusBar):
         job = jobs[0]
         more = f" (+{len(jobs) - 1})" if len(jobs) > 1 else ""
         self.doing.setText(
-            "Cancelling" if job.progress.cancelled else (job.detail or job.label) + more
+            tr("Cancelling" if job.progress.cancelled else job.detail or job.label) + more
         )
         self.progress.setValue(round(100 * job.fraction))

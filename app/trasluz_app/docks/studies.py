@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QAbstractItemView, QTreeWidget, QTreeWidgetItem, Q
 
 from trasluz.display.annotate import date_text, patient_text
 from trasluz.display.colour_maps import Pixels
+from trasluz.language import Verbatim, tr
 from trasluz.progress import Progress
 from trasluz_app.opening import Opener
 from trasluz_app.state.workspace import Workspace
@@ -31,7 +32,7 @@ def _thumbnail(entry: "Entry", progress: Progress) -> Pixels:
 
 def _size_text(entry: "Entry") -> str:
     size = "×".join(str(n) for at, n in enumerate(entry.shape) if at < 2 or n > 1)
-    return size + (f", {entry.frames} frames" if entry.frames > 1 else "")
+    return size + (", " + tr(f"{entry.frames} frames") if entry.frames > 1 else "")
 
 
 class StudiesDock(QWidget):
@@ -72,7 +73,7 @@ class StudiesDock(QWidget):
     def add(self, catalogue: "Catalogue") -> None:
         known = {(entry.path, entry.key) for entry in self._entries}
         self._entries += [e for e in catalogue.entries if (e.path, e.key) not in known]
-        notes = " ".join(note.text for note in catalogue.notes)
+        notes = " ".join(tr(note.text) for note in catalogue.notes)
         say(self.set_aside, notes if len(notes) < 160 else notes[:157] + "…")
         self.set_aside.setToolTip(plain_tip(notes))
         self._workspace.informed.emit(
@@ -100,7 +101,7 @@ class StudiesDock(QWidget):
             if key not in groups:
                 groups[key] = QTreeWidgetItem(parent, [text])
                 groups[key].setFlags(Qt.ItemFlag.ItemIsEnabled)
-                groups[key].setToolTip(0, plain_tip(text))
+                groups[key].setToolTip(0, plain_tip(Verbatim(text)))
             return groups[key]
 
         blank = QPixmap(THUMBNAIL, THUMBNAIL)
@@ -109,22 +110,22 @@ class StudiesDock(QWidget):
             study = entry.study
             who = (study.patient_name, study.patient_id)
             name = "  ".join(dict.fromkeys((patient_text(study), study.patient_id))).strip()
-            name = name or "No patient named"
+            name = name or tr("No patient named")
             count = sum(len(key) == 2 for key in groups) + 1
             parent = group(
-                who, self.tree.invisibleRootItem(), name if self._named else f"Patient {count}"
+                who, self.tree.invisibleRootItem(), name if self._named else tr(f"Patient {count}")
             )
             if study.uid:
                 title = (
                     f"{date_text(study.date) if self._named else ''}  {study.description}".strip()
                 )
-                parent = group((*who, study.uid), parent, title or "Study")
-            description = " ".join(entry.description.split()) or "No description"
-            kind = f"{entry.modality} localiser" if entry.is_localiser else entry.modality
+                parent = group((*who, study.uid), parent, title or tr("Study"))
+            description = " ".join(entry.description.split()) or tr("No description")
+            kind = tr(f"{entry.modality} localiser") if entry.is_localiser else entry.modality
             text = f"{description}\n{kind} {_size_text(entry)}"
             item = QTreeWidgetItem(parent, [text])
             item.setData(0, _NUMBER, number)
-            item.setToolTip(0, plain_tip(text))
+            item.setToolTip(0, plain_tip(Verbatim(text)))
             item.setIcon(
                 0, self._pictures[number] if number < len(self._pictures) else QIcon(blank)
             )

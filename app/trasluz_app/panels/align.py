@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QGridLayout, QVBoxLayout, QWidget
 
 from trasluz.display.exporting import files_of
 from trasluz.display.frame import Frame
@@ -31,7 +31,7 @@ from trasluz_app.panels.motion import Motion
 from trasluz_app.panels.pair import PairChooser
 from trasluz_app.viewer.controls import Controls
 from trasluz_app.viewer.tools import Drag, Hit, Tool
-from trasluz_app.widgets.basics import button, label, row, say
+from trasluz_app.widgets.basics import button, caption, label, row, say
 from trasluz_app.widgets.numbers import NumberBox
 from trasluz_app.widgets.parameter_form import Fold, ParameterForm
 
@@ -72,17 +72,16 @@ class AlignPanel(Panel):
         grid.setSpacing(4)
         self.numbers = []
         for at, (kind, axis) in enumerate((k, a) for k in ("Shift", "Turn") for a in "RAS"):
-            reach, how = (1e5, "towards") if kind == "Shift" else (180, "in degrees about")
-            box = NumberBox(
-                f"{kind} {how} {axis}", partial(self._type, at), -reach, reach, step=0.5
-            )
+            reach = 1e5 if kind == "Shift" else 180
+            name = f"Shift towards {axis}" if kind == "Shift" else f"Turn in degrees about {axis}"
+            box = NumberBox(name, partial(self._type, at), -reach, reach, step=0.5)
             grid.addWidget(box, 1 + at // 3, 1 + at % 3)
             self.numbers.append(box)
         for at, text in enumerate(("Right", "Anterior", "Superior")):
             grid.addWidget(label(text, "hint"), 0, 1 + at)
-        self._shift_label = QLabel()
+        self._shift_label = caption("")
         grid.addWidget(self._shift_label, 1, 0)
-        grid.addWidget(QLabel("Turn, °"), 2, 0)
+        grid.addWidget(caption("Turn, °"), 2, 0)
         grid.addWidget(row(self.nudge, self.centre, self.reset), 3, 0, 1, 4)
 
         self.landmarks = Landmarks(self, lambda: self.pair, self.propose)

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from trasluz.display.frame import Frame
 from trasluz.display.marks import Mark
+from trasluz.language import Verbatim
 from trasluz.scene.content import Shown, Tableau
 from trasluz.scene.view import Cell
 from trasluz_app.dialogs import files
@@ -83,4 +84,4 @@ class Panel(QWidget):
 
 
 def names_of(layers: Sequence[Shown]) -> dict[str, str]:
-    return {shown.id: shown.layer.name for shown in layers}
+    return {shown.id: Verbatim(shown.layer.name) for shown in layers}

@@ -5,6 +5,7 @@ from functools import reduce
 
 from trasluz.colour.spaces import SPACE_LABELS, SPACES
 from trasluz.enhance import Stack
+from trasluz.language import tr
 from trasluz.scene.enhancing import channel_stacks
 from trasluz.scene.explaining import part_of
 from trasluz.scene.model import Layer, Recipe, Scene
@@ -83,7 +84,7 @@ class ColourPanel(Panel):
         self.channel.offer({at: channel.label for at, channel in enumerate(channels)})
         parts = [tableau.ready.get(layer.id) for layer in tableau.scene.made_by("part", split.id)]
         for at, (channel, part) in enumerate(zip(channels, parts, strict=False)):
-            self._names[at].setText(f"{channel.label} {channel.unit}")
+            self._names[at].setText(f"{tr(channel.label)} {channel.unit}")
             if part is not None and part.content.serial != self._drawn[at]:
                 self._drawn[at] = part.content.serial
                 show_histogram(self._bars[at], *part.content.histogram)
@@ -100,7 +101,10 @@ class ColourPanel(Panel):
             return
         recipe = Recipe("channels", {"space": space, "steps": [[], [], []]}, (photograph.id,))
         whole = Layer(
-            f"{photograph.layer.name}, edited", recipe, group=photograph.layer.group, listed=False
+            tr(f"{photograph.layer.name}, edited"),
+            recipe,
+            group=photograph.layer.group,
+            listed=False,
         )
         parts = [
             replace(part_of(whole, channel.key), name=channel.label)

@@ -11,6 +11,7 @@ from trasluz.fusion.choices import METHODS, RULES
 from trasluz.fusion.comparison import USUAL, Trial, candidate
 from trasluz.fusion.metrics import METRICS
 from trasluz.fusion.presets import PRESETS
+from trasluz.language import tr
 from trasluz.progress import Progress
 from trasluz.scene.content import Tableau
 from trasluz.scene.explaining import comparison_layers
@@ -53,7 +54,7 @@ class ComparePanel(Panel):
         self.methods.setFixedHeight(190)
         self.methods.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         for name, text in _offered().items():
-            item = QListWidgetItem(text, self.methods)
+            item = QListWidgetItem(tr(text), self.methods)
             item.setData(_NAME, name)
             item.setCheckState(
                 Qt.CheckState.Checked if name in USUAL[:6] else Qt.CheckState.Unchecked
@@ -66,7 +67,9 @@ class ComparePanel(Panel):
         )
         self.clear = button("Close", "Close the comparison", self._clear)
         self._metrics = {name: METRICS[name].label for name in list(METRICS)[:-5]}
-        tips = "\n".join(f"{METRICS[name].label}: {METRICS[name].help}." for name in self._metrics)
+        tips = "\n".join(
+            f"{tr(METRICS[name].label)}: {tr(METRICS[name].help)}." for name in self._metrics
+        )
         self.score = Chooser("Metric", tips, self._metrics, lambda name: self.refresh())
         self.table = Table("Click a heading to sort", sortable=True)
         self.table.horizontalHeader().setMaximumSectionSize(160)

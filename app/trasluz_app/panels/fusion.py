@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from trasluz.fusion.api import effective, fuse
 from trasluz.fusion.presets import PRESETS
+from trasluz.language import tr
 from trasluz.metadata import Window
 from trasluz.parameters import settle
 from trasluz.scene.content import Shown
@@ -40,7 +41,7 @@ class FusionPanel(Panel):
         self.switch.setCheckable(True)
         self.hint = label(role="hint")
         presets = {name: preset.label for name, preset in PRESETS.items()}
-        tips = "\n".join(f"{preset.label}: {preset.help}." for preset in PRESETS.values())
+        tips = "\n".join(f"{tr(preset.label)}: {tr(preset.help)}." for preset in PRESETS.values())
         self.preset = Chooser("Preset", tips, presets, self._use_preset)
         self.preset.setPlaceholderText("Custom")
         self.form = ParameterForm(fuse, self._set, skip=_WINDOWS)
@@ -105,7 +106,7 @@ class FusionPanel(Panel):
         self.sources.offer(tableau, layers, fused.recipe.inputs if fused else ())
         pair = self.sources.pair(tableau)
         self.switch.setChecked(fused is not None)
-        self.switch.setText("Fuse" if fused is None else "Fusion is on")
+        self.switch.setText(tr("Fuse" if fused is None else "Fusion is on"))
         self.switch.setEnabled(pair is not None or fused is not None)
         say(self.hint, "" if pair else "Open a second image to fuse with this one.")
         self.third.offer({"": "None"} | names_of(layers))

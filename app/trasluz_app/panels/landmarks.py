@@ -70,8 +70,11 @@ class Landmarks(QWidget):
         self.apply.setEnabled(isinstance(fit, LandmarkFit))
         self.remove.setEnabled(any(points))
         if len(points[0]) != len(points[1]):
+            in_fixed = len(points[0]) > count
             self.status.setText(
-                f"Now click it in the {'moving' if len(points[0]) > count else 'fixed'} image."
+                "Now click it in the moving image."
+                if in_fixed
+                else "Now click it in the fixed image."
             )
         elif isinstance(fit, LandmarkFit):
             self.status.setText(" ".join((f"RMS residual {fit.rms:.2f} {unit}.", *fit.doubts)))

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 from trasluz.display.annotate import shortened
 from trasluz.display.exporting import files_of
 from trasluz.errors import ParameterError
+from trasluz.language import Verbatim, tr
 from trasluz.measurement import Measurement, profile_rows, summary
 from trasluz.progress import Progress
 from trasluz.scene.content import Tableau
@@ -62,7 +63,7 @@ def keep_key_image(controls: Controls) -> None:
     def keep(png: bytes) -> None:
         scene = workspace.scene
         if any(layer.group == group for layer in scene.layers):
-            key = KeyImage(f"Key image {len(scene.key_images) + 1}", png, group=group)
+            key = KeyImage(tr(f"Key image {len(scene.key_images) + 1}"), png, group=group)
             workspace.edit("Key image", replace(scene, key_images=(*scene.key_images, key)))
             workspace.informed.emit(f"{key.caption} is kept for the report.")
 
@@ -196,11 +197,11 @@ class MeasurePanel(Panel):
             header, *rows = figure_table(result)
             rows.sort(key=lambda cells: not cells[1].startswith("SUV"))
             names, *figures = zip(header, *rows, strict=True)
-            self.table.fill(["", *(shortened(name, 8) for name in names[1:])], figures)
+            self.table.fill(["", *(Verbatim(shortened(name, 8)) for name in names[1:])], figures)
         lines = [r for r in (result.readings if result else ()) if r.values is not None]
         for widget in self._profile:
             widget.setVisible(bool(lines))
-        self.curve_source.offer({reading.source: reading.label for reading in lines})
+        self.curve_source.offer({reading.source: Verbatim(reading.label) for reading in lines})
         self._plot()
 
     def _plot(self) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from trasluz.display.exporting import files_of
+from trasluz.language import tr
 from trasluz.parameters import settle
 from trasluz.registration import realign
 from trasluz.scene.content import Shown
@@ -76,7 +77,7 @@ class Motion(QWidget):
     def _add(self, what: str, source: Shown, ending: str, recipe: Recipe) -> None:
         """The result takes its source's place on screen."""
         old, scene = source.layer, self._workspace.scene
-        name = unique_name(scene, f"{old.name}, {ending}")
+        name = unique_name(scene, f"{old.name}, {tr(ending)}")
         layer = Layer(
             name,
             recipe,

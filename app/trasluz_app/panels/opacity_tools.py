@@ -35,7 +35,8 @@ def opacity_marks(frame: Frame, adjustments: Adjustments, result: Opacity | None
     if (round_one := _round(adjustments, result)) is not None:
         inner = round_one.radius * adjustments.centre_size / 100
         marks.append(circle(frame, round_one.centre, inner, TEXT, 0.6))
-        marks.append(Handle(*camera.to_pixel(round_one.centre).tolist(), colour=TEXT))
+        x, y = camera.to_pixel(round_one.centre).tolist()
+        marks.append(Handle(x, y, TEXT))
     return marks
 
 

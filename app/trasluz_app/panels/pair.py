@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from PySide6.QtWidgets import QGridLayout, QLabel, QWidget
+from PySide6.QtWidgets import QGridLayout, QWidget
 
 from trasluz.scene.content import Shown, Tableau
 from trasluz_app.panels.base import names_of
-from trasluz_app.widgets.basics import Chooser, icon_button
+from trasluz_app.widgets.basics import Chooser, caption, icon_button
 
 
 class PairChooser(QWidget):
@@ -29,7 +29,7 @@ class PairChooser(QWidget):
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(5)
         for at, (words, chooser) in enumerate(((first, self.first), (second, self.second))):
-            grid.addWidget(QLabel(words[0]), at, 0)
+            grid.addWidget(caption(words[0]), at, 0)
             grid.addWidget(chooser, at, 1)
         grid.addWidget(self.swap, 0, 2, 2, 1)
         grid.setColumnStretch(1, 1)

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtWidgets import QHBoxLayout, QLabel, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from trasluz.image import Image
+from trasluz.language import Verbatim
 from trasluz.progress import Progress
 from trasluz.scene.model import Layer
 from trasluz.stain.folder import Outcome, check_tasks, plan_folder, try_file
@@ -20,7 +21,7 @@ from trasluz.stain.library import (
 from trasluz.tables import write_csv
 from trasluz_app.dialogs import files
 from trasluz_app.panels.base import Panel
-from trasluz_app.widgets.basics import Chooser, button, icon_button
+from trasluz_app.widgets.basics import Chooser, button, caption, icon_button
 
 
 def _normalise_folder(
@@ -57,7 +58,7 @@ class References(QWidget):
             "Reference",
             "One from your library, or another open picture",
             {},
-            lambda _: (changed(), self.refresh(self._in_use)),
+            lambda _: self._picked(changed),
         )
         self.add = icon_button("plus", "Add this picture to the library", self._add)
         self.remove = icon_button("minus", "Remove the reference from the library", self._remove)
@@ -67,7 +68,7 @@ class References(QWidget):
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(3)
-        for widget in (QLabel("Reference"), self.chooser, self.add, self.remove):
+        for widget in (caption("Reference"), self.chooser, self.add, self.remove):
             layout.addWidget(widget, int(widget is self.chooser))
         self._change(lambda progress: None)
 
@@ -80,7 +81,7 @@ class References(QWidget):
         )
         names = dict.fromkeys((*self._library, *([used] if used else ())))
         options = {
-            ("library", name): "Synthetic Giemsa film" if name == BUILT_IN else name
+            ("library", name): "Synthetic Giemsa film" if name == BUILT_IN else Verbatim(name)
             for name in names
         }
         pictures = (
@@ -88,13 +89,19 @@ class References(QWidget):
             for s in tableau.listed
             if s.image.colour and s.layer.group != tableau.group and not s.layer.recipe.inputs
         )
-        self.chooser.offer(options | {("open", shown.id): shown.layer.name for shown in pictures})
+        self.chooser.offer(
+            options | {("open", shown.id): Verbatim(shown.layer.name) for shown in pictures}
+        )
         if in_use is not None:
             self.chooser.show_value(("library", used) if used else ("open", in_use.id))
         if self.chooser.value() is None:
             self.chooser.show_value(("library", BUILT_IN))
         kind, name = self.chooser.value()
         self.remove.setEnabled(kind == "library" and name != BUILT_IN)
+
+    def _picked(self, changed: Callable[[], object]) -> None:
+        changed()
+        self.refresh(self._in_use)
 
     def _change(self, change: Callable[[Progress], object]) -> None:
         def work(progress: Progress) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from trasluz.language import tr
 from trasluz.parameters import parameters
 from trasluz.progress import Progress
 from trasluz.scene.content import Tableau
@@ -60,7 +61,9 @@ class StainPanel(Panel):
             {"field": "Whole field", "cells": "Cells"},
             lambda _: self.refresh(),
         )
-        self.plots = [plot(f"Histograms of {name}", 52) for name in ("red", "green", "blue")]
+        self.plots = [
+            plot(name, 52) for name in ("Red histograms", "Green histograms", "Blue histograms")
+        ]
         for each, letter in zip(self.plots, "RGB", strict=True):
             each.setMaximumHeight(56)
             each.getAxis("left").setStyle(showValues=False, tickLength=0)
@@ -151,7 +154,7 @@ class StainPanel(Panel):
             self.table.fill(("Method", "Whole", "Cells", "ΔE"), rows)
 
     def _recipe(self, operation: str, inputs: tuple[str, ...]) -> Recipe:
-        taken = parameters(_EXTRAS.get(operation, normalise))  # type: ignore[arg-type]
+        taken = parameters(_EXTRAS.get(operation, normalise))
         settings = {name: value for name, value in self.form.values().items() if name in taken}
         return Recipe(operation, settings, inputs[:1] if operation == "cell-mask" else inputs)
 
@@ -176,7 +179,7 @@ class StainPanel(Panel):
         elif source is not None:
             scene, reference = self._with_reference(self.workspace.scene)
             layer = Layer(
-                f"{source.layer.name}, normalised",
+                tr(f"{source.layer.name}, normalised"),
                 self._recipe("normalise", (source.id, reference)),
                 group=source.layer.group,
             )
@@ -201,7 +204,7 @@ class StainPanel(Panel):
             self.workspace.remove(made.id)
         elif result is not None and made is None and on:
             layer = Layer(
-                "Cells",
+                tr("Cells"),
                 self._recipe(operation, result.recipe.inputs),
                 group=result.group,
                 listed=False,

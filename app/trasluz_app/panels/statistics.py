@@ -98,14 +98,15 @@ class StatisticsPanel(Panel):
         self.title.setText(shown.layer.name)
         region = region if self.in_region.isChecked() else None
         sources = [s.image for s in self.tableau.listed if not s.layer.recipe.inputs]
-        asked = (shown.image, region, *(sources if self.average.isChecked() else ()))
+        sources = sources if self.average.isChecked() else []
+        asked = (shown.image, region, *sources)
         if asked != self._asked:
             self._asked = asked
             self._show(None, "Counting…")
             self.workspace.jobs.submit(
                 "statistics",
                 "Counting",
-                partial(_compute, asked[0], region, list(asked[2:])),
+                partial(_compute, shown.image, region, sources),
                 self._show,
                 failed=lambda error: self._show(None, str(error)),
                 cancelled=lambda: self._show(None, "Cancelled."),
@@ -132,7 +133,7 @@ class StatisticsPanel(Panel):
             named = len(chosen.lines) > 1
             draw_curves(
                 self.plot,
-                [(name if named else "", *xy) for name, xy in chosen.lines.items()],
+                [(name if named else "", x, y) for name, (x, y) in chosen.lines.items()],
                 chosen.x_label,
             )
             self.plot.enableAutoRange()

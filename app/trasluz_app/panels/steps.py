@@ -11,6 +11,7 @@ from trasluz.enhance import STEPS, Area, Kernel, Stack
 from trasluz.enhance.kinds import Shape
 from trasluz.errors import TrasluzError
 from trasluz.image import Image
+from trasluz.language import tr
 from trasluz.measurement import from_json
 from trasluz.parameters import parameters
 from trasluz_app.panels.levels import Levels
@@ -53,7 +54,9 @@ class StackEditor(QWidget):
                 if step.group != group:
                     group = step.group
                     self.menu.addSeparator()
-                self.menu.addAction(step.label, partial(self.append, step.name)).setData(step.name)
+                self.menu.addAction(tr(step.label), partial(self.append, step.name)).setData(
+                    step.name
+                )
         self.add.setMenu(self.menu)
         self.up = icon_button("arrow-up", "Run the step earlier", partial(self._move, -1))
         self.down = icon_button("arrow-down", "Run the step later", partial(self._move, 1))
@@ -160,7 +163,7 @@ class StackEditor(QWidget):
                 self.list.takeItem(len(entries))
             for at, entry in enumerate(entries):
                 item = self.list.item(at) or QListWidgetItem(self.list)
-                item.setText(entry.type.label)
+                item.setText(tr(entry.type.label))
                 item.setCheckState(Qt.CheckState.Checked if entry.on else Qt.CheckState.Unchecked)
             self.list.setCurrentRow(self._at)
         self.list.setVisible(bool(entries))

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from trasluz.display.outlines import grips_of, markings_in, reshaped
+from trasluz.language import tr
 from trasluz.measurement import (
     Angle,
     Ellipse,
@@ -90,7 +91,7 @@ def reshape(measurements: Measurements, start: Hit) -> Drag | None:
 
 def free_name(measurements: Measurements, kind: str) -> str:
     taken = {marking.name for marking in measurements.markings}
-    return next(name for n in itertools.count(1) if (name := f"{kind} {n}") not in taken)
+    return next(name for n in itertools.count(1) if (name := f"{tr(kind)} {n}") not in taken)
 
 
 def _reshaping(

@@ -22,6 +22,7 @@ from trasluz.display.frame import Frame, frame_for, mip_frame
 from trasluz.display.layouts import PaneSpec
 from trasluz.display.marks import DIM, Mark, Text
 from trasluz.display.outlines import marking_marks
+from trasluz.language import tr
 from trasluz_app.state import navigation
 from trasluz_app.viewer.controls import Controls
 from trasluz_app.viewer.painting import as_qimage, paint_marks
@@ -55,7 +56,7 @@ class Pane(QWidget):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setMouseTracking(True)
         self.setMinimumSize(60, 60)
-        self.setAccessibleName("MIP" if spec.mip else spec.title or f"{spec.plane} pane")
+        self.setAccessibleName(tr("MIP" if spec.mip else spec.title or spec.plane.capitalize()))
         self.spin_button = None
         if spec.mip:
             self.spin_button = icon_button("play", "Rotate the MIP", self._toggle_spin)
@@ -81,7 +82,7 @@ class Pane(QWidget):
             reasons = [self._workspace.error(id) for id in self.spec.layers]
             waiting = any(frame.tableau.lags.get(id) == "updating" for id in self.spec.layers)
             text = "Working…" if waiting and not any(reasons) else "No image"
-            extra.append(Text(self.width() / 2, self.height() / 2, text, "mm", DIM))
+            extra.append(Text(self.width() / 2, self.height() / 2, tr(text), "mm", DIM))
         return [*drawn, *extra, *annotations(frame)]
 
     def paintEvent(self, event: QPaintEvent) -> None:

@@ -1,4 +1,6 @@
-"""Labels, buttons and boxes as the whole window uses them. Text from files always stays text."""
+"""Labels, buttons and boxes as the whole window uses them. Their text is translated, and is
+never read as markup.
+"""
 
 import contextlib
 import html
@@ -18,6 +20,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from trasluz.language import tr
+
 W = TypeVar("W", bound=QWidget)
 
 
@@ -30,18 +34,36 @@ def icon(name: str) -> QIcon:
 
 def plain_tip(text: str) -> str:
     """A tooltip that wraps, and shows markup in `text` as it is."""
-    return f'<p style="white-space: pre-wrap">{html.escape(text)}</p>' if text else ""
+    return f'<p style="white-space: pre-wrap">{html.escape(tr(text))}</p>' if text else ""
 
 
 def described(widget: W, name: str, tip: str = "") -> W:
-    widget.setAccessibleName(name)
+    widget.setAccessibleName(tr(name).replace("&", ""))
     widget.setToolTip(plain_tip(tip or name))
+    return widget
+
+
+class _Label(QLabel):
+    def setText(self, text: str) -> None:
+        super().setText(tr(text))
+
+
+class _Form(QFormLayout):
+    def addRow(self, *parts: Any) -> None:
+        translated: list[Any] = [tr(part) if isinstance(part, str) else part for part in parts]
+        super().addRow(*translated)
+
+
+def caption(text: str) -> QLabel:
+    """The name beside a control."""
+    widget = label(text)
+    widget.setWordWrap(False)
     return widget
 
 
 def label(text: str = "", role: str = "") -> QLabel:
     """A wrapping label. The style sheet knows the roles "hint", "warning" and "heading"."""
-    widget = QLabel(text)
+    widget = _Label(tr(text))
     widget.setTextFormat(Qt.TextFormat.PlainText)
     widget.setWordWrap(True)
     widget.setProperty("role", role)
@@ -57,7 +79,7 @@ def say(widget: QLabel, text: str) -> None:
 def button(
     text: str, tip: str, action: Callable[[], object], *, primary: bool = False
 ) -> QPushButton:
-    widget = described(QPushButton(text), text.replace("&", ""), tip)
+    widget = described(QPushButton(tr(text)), text, tip)
     widget.setProperty("role", "primary" if primary else "")
     widget.setAutoDefault(False)
     widget.clicked.connect(lambda: action())
@@ -83,7 +105,7 @@ def row(*widgets: QWidget | None) -> QWidget:
 
 
 def form(parent: QWidget | None = None) -> QFormLayout:
-    layout = QFormLayout(parent)
+    layout = _Form(parent)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setHorizontalSpacing(8)
     layout.setVerticalSpacing(5)
@@ -127,10 +149,13 @@ class Chooser(QComboBox):
             kept, self._options = self.value(), list(options.items())
             with silenced(self):
                 self.clear()
-                self.addItems(list(options.values()))
+                self.addItems([tr(text) for text in options.values()])
             if kept in options:
                 self.show_value(kept)
             self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 24)
+
+    def setPlaceholderText(self, text: str) -> None:
+        super().setPlaceholderText(tr(text))
 
     def value(self) -> Any:
         return self._options[self.currentIndex()][0] if self.currentIndex() >= 0 else None

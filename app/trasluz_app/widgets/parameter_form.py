@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QToolButton, QVBoxLayout, QWidget
 
 from trasluz.errors import ParameterError
+from trasluz.language import tr
 from trasluz.parameters import Choice, Interval, Kind, Number, Parameter, Switch, parameters
 from trasluz_app.widgets.basics import Chooser, described, form, silenced
 from trasluz_app.widgets.numbers import NumberBox, SliderBox
@@ -21,7 +22,7 @@ class Fold(QWidget):
     def __init__(self, title: str, body: QWidget, *, opened: bool = False) -> None:
         super().__init__()
         self.toggle = described(QToolButton(), title, f"Show or hide: {title}")
-        self.toggle.setText(title)
+        self.toggle.setText(tr(title))
         self.toggle.setProperty("role", "fold")
         self.toggle.setCheckable(True)
         self.toggle.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
@@ -44,7 +45,7 @@ class Tick(QCheckBox):
     """`changed` is called for the user's changes only."""
 
     def __init__(self, text: str, tip: str, changed: Changed = lambda on: None) -> None:
-        super().__init__(text)
+        super().__init__(tr(text))
         described(self, text, tip)
         self.toggled.connect(lambda on: changed(on))
 

@@ -16,6 +16,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from trasluz.language import tr
 from trasluz_app.widgets.basics import described, label, plain_tip, row
 
 #: For the curves of one plot, in turn.
@@ -60,8 +61,8 @@ def draw_curves(widget: Any, curves: Sequence[tuple[str, Any, Any]], bottom: str
     legend.clear()
     for at, (name, x, y) in enumerate(curves):
         pen = pg.mkPen(CURVE_COLOURS[at % len(CURVE_COLOURS)], width=1)
-        widget.plot(x, y, pen=pen, name=html.escape(name) or None, connect="finite")
-    widget.setLabel("bottom", html.escape(bottom) or None)
+        widget.plot(x, y, pen=pen, name=html.escape(tr(name)) or None, connect="finite")
+    widget.setLabel("bottom", html.escape(tr(bottom)) or None)
 
 
 def key(*names: str) -> QWidget:
@@ -113,10 +114,10 @@ class Table(QTableWidget):
         self.setSortingEnabled(False)
         self.setColumnCount(len(header))
         self.setRowCount(len(rows))
-        self.setHorizontalHeaderLabels(list(header))
+        self.setHorizontalHeaderLabels([tr(text) for text in header])
         for y, cells in enumerate(rows):
             for x, text in enumerate(cells):
-                cell = _Cell(text)
+                cell = _Cell(tr(text))
                 cell.setToolTip(plain_tip(text))
                 cell.setData(Qt.ItemDataRole.UserRole, y)
                 if x and text.lstrip("+-")[:1].isdigit():

@@ -23,6 +23,7 @@ from trasluz.display.marks import (
     number,
 )
 from trasluz.geometry import Geometry, Orientation
+from trasluz.language import tr
 from trasluz.metadata import Study
 
 _MARGIN = 6
@@ -43,7 +44,7 @@ def annotations(frame: Frame) -> list[Mark]:
     marks: list[Mark] = [
         *_crosshair(frame),
         *_swipe(frame),
-        *_column([(frame.spec.title, ACCENT)], left, bottom - 18, "lb", 2 * room - 8),
+        *_column([(tr(frame.spec.title), ACCENT)], left, bottom - 18, "lb", 2 * room - 8),
         *_column(_identity(frame), left, _MARGIN, "lt", room),
         *_column(_position(frame), right, _MARGIN, "rt", room),
         *_column(
@@ -82,7 +83,7 @@ def _brief(frame: Frame) -> list[Mark]:
     cautions = [line for line in _identity(frame) if line[1] == WARNING]
     room = int(width / 6.4)
     return [
-        *_column([(frame.spec.title, TEXT), *cautions[-1:]], 3, height - 3, "lb", room),
+        *_column([(tr(frame.spec.title), TEXT), *cautions[-1:]], 3, height - 3, "lb", room),
         *_column(
             [] if frame.spec.title else _position(frame)[:1], width - 3, height - 3, "rb", room
         ),
@@ -142,7 +143,7 @@ def _identity(frame: Frame) -> list[tuple[str, str]]:
         "L/R UNVERIFIED": _least_sure(frame).orientation is Orientation.SIDES_UNVERIFIED,
         "OUT OF DATE": any(coat.shown.lag == "out of date" for coat in frame.coats),
     }
-    return lines + [(word, WARNING) for word, applies in cautions.items() if applies]
+    return lines + [(tr(word), WARNING) for word, applies in cautions.items() if applies]
 
 
 def _position(frame: Frame) -> list[tuple[str, str]]:
@@ -157,26 +158,26 @@ def _position(frame: Frame) -> list[tuple[str, str]]:
         name = _UNORIENTED[spec.plane] if unknown else spec.plane.capitalize()
         at = round((position - frame.slices.first) / frame.slices.step)
         count = f"{at + 1}/{frame.slices.count}" if 0 <= at < frame.slices.count else "–"
-        lines.append((f"{name} {count}", PLANE_COLOURS[spec.plane]))
+        lines.append((f"{tr(name)} {count}", PLANE_COLOURS[spec.plane]))
         side = _least_sure(frame).letters(camera.normal * (1 if position >= 0 else -1))[:1]
         place = f"{side} {abs(position):.1f}" if side else f"{position:.1f}"
         lines.append((f"{place} {geometry.length_unit}", DIM))
         tilt = math.degrees(math.acos(min(abs(camera.normal[PLANE_AXES[spec.plane][2]]), 1)))
         if tilt >= 1:
-            lines.append((f"oblique {tilt:.0f}°", DIM))
+            lines.append((tr(f"oblique {tilt:.0f}°"), DIM))
         if frame.cut.slab:
             kind = {"max": "MIP", "min": "MinIP", "mean": "Mean"}[frame.cut.mode]
-            lines.append((f"{kind} {frame.cut.slab:g} {geometry.length_unit}", WARNING))
+            lines.append((f"{tr(kind)} {frame.cut.slab:g} {geometry.length_unit}", WARNING))
     elif not unknown and frame.reference.image.modality in ("CT", "MR", "PT"):
         lines.append((own_plane(geometry).capitalize(), TEXT))
     for shown in {coat.shown.id: coat.shown for coat in frame.coats}.values():
         series = shown.content.image
         if series.frames > 1:
             at = min(shown.layer.frame, series.frames - 1)
-            lines.append((f"Frame {at + 1}/{series.frames}", TEXT))
+            lines.append((tr(f"Frame {at + 1}/{series.frames}"), TEXT))
             lines += [(label, DIM) for label in series.frame_labels[at : at + 1]]
     if view.neurological and not unknown and not geometry.is_flat and spec.plane != "sagittal":
-        lines.append(("NEUROLOGICAL", WARNING))
+        lines.append((tr("NEUROLOGICAL"), WARNING))
     return lines
 
 

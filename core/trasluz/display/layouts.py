@@ -40,8 +40,8 @@ def panes_for(tableau: Tableau) -> list[PaneSpec]:
     if view.layout == "gallery":
         cells = [c for c in view.gallery if any(tableau.scene.find(id) for id in c.layers)]
         if cells:
-            columns, rows, _ = reference.geometry.shape
-            wide = reference.geometry.is_flat and columns > 1.2 * rows
+            grid = reference.geometry
+            wide = grid.is_flat and grid.shape[0] > 1.2 * grid.shape[1]
             return _grid(cells, view.plane, 2 if wide and len(cells) == 3 else 0)
     if view.layout == "side-by-side" and len(sources := sources_of(tableau)) > 0:
         cells = [Cell("", (shown.id,)) for shown in sources]

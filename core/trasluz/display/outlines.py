@@ -12,6 +12,7 @@ from trasluz.display.frame import Frame
 from trasluz.display.marks import ACCENT, Handle, Line, Mark, Text, number
 from trasluz.geometry import Floats
 from trasluz.image import Image
+from trasluz.language import tr
 from trasluz.measurement import (
     Angle,
     Ellipse,
@@ -174,5 +175,9 @@ def _headline(frame: Frame, region: Region | None, result: Measurement | None) -
         return ""
     hot = next((reading for reading in readings if reading.is_suv), None)
     if hot is not None and hot.max is not None:
-        return f"max {number(hot.max, 3)} {hot.unit}"
-    return f"mean {number(readings[0].mean or 0)} {readings[0].unit}" if len(readings) == 1 else ""
+        return f"{tr('max')} {number(hot.max, 3)} {hot.unit}"
+    return (
+        f"{tr('mean')} {number(readings[0].mean or 0)} {readings[0].unit}"
+        if len(readings) == 1
+        else ""
+    )

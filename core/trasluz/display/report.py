@@ -12,6 +12,7 @@ from trasluz.display.frame import frame_for
 from trasluz.display.layouts import PaneSpec
 from trasluz.display.outlines import marking_marks
 from trasluz.display.snapshot import png_bytes, snapshot
+from trasluz.language import Verbatim, tr
 from trasluz.measurement import summary
 from trasluz.outputs import PathLike
 from trasluz.pdf import Report
@@ -38,7 +39,7 @@ def write_report(
     keys = [key for key in tableau.scene.key_images if key.group == tableau.group]
     for each in progress.each(measured, "Writing the report"):
         result = each.measurement
-        report.heading(each.marking.name)
+        report.heading(Verbatim(each.marking.name))
         report.text(summary(result)[0])
         header, *rows = figure_table(result)
         if rows:
@@ -50,7 +51,7 @@ def write_report(
     if keys:
         report.heading("Key images")
     for key in keys:
-        report.picture(key.png, key.caption)
+        report.picture(key.png, Verbatim(key.caption))
     files = (file for shown in tableau.ready.values() for file in shown.content.image.files)
     report.save(path, force=force, inputs=(*inputs, *files))
 
@@ -59,22 +60,21 @@ def describe_images(report: Report, tableau: Tableau, layers: Sequence[Shown]) -
     """The patient (unless hidden in the view), each image, and every warning about them."""
     if tableau.view.show_patient:
         for study in dict.fromkeys(shown.content.image.study for shown in layers):
-            born = f"born {date_text(study.birth_date)}" if study.birth_date else ""
-            seen = f"study of {date_text(study.date)}" if study.date else ""
+            born = tr(f"born {date_text(study.birth_date)}") if study.birth_date else ""
+            seen = tr(f"study of {date_text(study.date)}") if study.date else ""
             if facts := ", ".join(
                 filter(None, (patient_text(study), study.patient_id, born, seen))
             ):
-                report.text(facts)
+                report.text(Verbatim(facts))
     report.heading("Images")
     for shown in layers:
         image, grid = shown.series, shown.geometry
         axes = 2 if grid.is_flat else 3
         voxel = " × ".join(f"{size:.3g}" for size in grid.spacing[:axes])
-        facts = f"{image.modality} {' × '.join(map(str, grid.shape[:axes]))}".lstrip()
-        facts += f" at {voxel} mm" if grid.calibrated else ", pixel size unknown"
-        facts += f", in {image.unit}" if image.unit else ""
-        steps = ", ".join(dict.fromkeys(step.operation for step in image.history))
-        report.text(f"{shown.layer.name}: {facts}" + (f"; made by: {steps}" if steps else ""))
+        size = f"{image.modality} {' × '.join(map(str, grid.shape[:axes]))}".lstrip()
+        parts = [size, f"{voxel} mm" if grid.calibrated else tr("pixel size unknown"), image.unit]
+        parts.append(" → ".join(dict.fromkeys(step.operation for step in image.history)))
+        report.text(Verbatim(f"{shown.layer.name}: {'; '.join(filter(None, parts))}"))
     for text in warnings_for(tableau):
         report.text(text, warning=True)
 

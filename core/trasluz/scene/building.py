@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from trasluz.image import Image
+from trasluz.language import tr
 from trasluz.outputs import PathLike
 from trasluz.phantoms import LESION
 from trasluz.progress import Progress
@@ -19,9 +20,9 @@ from trasluz.scene.view import View
 
 def demo_session() -> Session:
     """The synthetic head, fused, with the crosshair on its lesion."""
-    mr = Layer("Synthetic MR", Recipe("phantom", {"modality": "MR"}))
-    pet = Layer("Synthetic PET", Recipe("phantom", {"modality": "PT"}), opacity=OVERLAY_OPACITY)
-    fused = Layer("Fused", fusion_recipe(mr.id, pet.id, {}), tint=pet.id)
+    mr = Layer(tr("Synthetic MR"), Recipe("phantom", {"modality": "MR"}))
+    pet = Layer(tr("Synthetic PET"), Recipe("phantom", {"modality": "PT"}), opacity=OVERLAY_OPACITY)
+    fused = Layer(tr("Fused"), fusion_recipe(mr.id, pet.id, {}), tint=pet.id)
     scene = Scene((mr, replace(pet, window=(0.0, 8.0)), fused))
     return Session(
         scene, View(selected=fused.id).looking(VOLUMES, crosshair=(-34.375, *LESION[1:]))

@@ -6,6 +6,7 @@ from trasluz.colour.channels import edit_channel, merge_channels, split_channels
 from trasluz.colour.spaces import space_named
 from trasluz.enhance import Stack, apply
 from trasluz.image import Image
+from trasluz.language import tr
 from trasluz.progress import Progress
 from trasluz.scene.content import Shown
 from trasluz.scene.derivations import Task
@@ -16,7 +17,7 @@ def enhanced_layer(source: Shown, stack: Stack) -> Layer:
     old = source.layer
     recipe = Recipe("enhance", {"steps": stack.to_json()}, (old.id,))
     return Layer(
-        f"{old.name}, enhanced", recipe, group=old.group, frame=old.frame, inverted=old.inverted
+        tr(f"{old.name}, enhanced"), recipe, group=old.group, frame=old.frame, inverted=old.inverted
     )
 
 
@@ -38,9 +39,10 @@ def enhanced_draft(task: Task, progress: Progress) -> Image | None:
     from trasluz.enhance.preview import Preview
 
     image, *mask = task.images
-    made_of = (image, *mask, min(task.inputs[0].layer.frame, image.frames - 1))
+    frame = min(task.inputs[0].layer.frame, image.frames - 1)
+    made_of = (image, *mask, frame)
     if task.memo.get("made of") != made_of:
-        preview = Preview(image, frame=made_of[-1], mask=next(iter(mask), None))
+        preview = Preview(image, frame=frame, mask=next(iter(mask), None))
         task.memo.update({"preview": preview, "made of": made_of})
     preview = task.memo["preview"]
     return (

@@ -8,6 +8,7 @@ from trasluz.fusion.coefficients import hermite_coefficients
 from trasluz.fusion.comparison import Trial, candidate, compare
 from trasluz.fusion.hermite.transform import orders
 from trasluz.image import Image
+from trasluz.language import tr
 from trasluz.parameters import settle
 from trasluz.progress import Progress
 from trasluz.scene.content import Shown
@@ -28,7 +29,8 @@ MAPS: dict[str, dict[str, Any]] = {
 
 def map_layer(operation: str, fused: Layer) -> Layer:
     recipe = Recipe(operation, {}, (fused.id, *fused.recipe.inputs[:2]))
-    return Layer(recipe=recipe, group=fused.group, **MAPS[operation])
+    fields: dict[str, Any] = MAPS[operation] | {"name": tr(MAPS[operation]["name"])}
+    return Layer(recipe=recipe, group=fused.group, **fields)
 
 
 def coefficient_layers(source: Shown, settings: dict[str, Any]) -> list[Layer]:

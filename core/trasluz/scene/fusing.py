@@ -4,6 +4,7 @@ from typing import Any
 
 from trasluz.fusion.api import fuse
 from trasluz.image import Image
+from trasluz.language import tr
 from trasluz.parameters import settle
 from trasluz.progress import Progress
 from trasluz.scene.content import Shown, Tableau
@@ -24,7 +25,10 @@ def fusion_layer(a: Shown, b: Shown, settings: dict[str, Any], third: str = "") 
     """It carries the colour of a PET or SPECT, if one of the two is that."""
     functional = next((shown.id for shown in (b, a) if shown.image.is_functional), "")
     return Layer(
-        "Fused", fusion_recipe(a.id, b.id, settings, third), group=a.layer.group, tint=functional
+        tr("Fused"),
+        fusion_recipe(a.id, b.id, settings, third),
+        group=a.layer.group,
+        tint=functional,
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from trasluz.image import Image
+from trasluz.language import tr
 from trasluz.opacity import Adjustments, Opacity, UnusablePicture, prepare, score
 from trasluz.progress import Progress
 from trasluz.scene.derivations import Task
@@ -42,13 +43,13 @@ def adjustments_in(settings: Any) -> Adjustments:
 def opacity_layers(photograph: Layer, adjustments: Adjustments) -> tuple[Layer, Layer]:
     tint: dict[str, Any] = {"group": photograph.group, "mask": True, "opacity": 0.35}
     opaque = Layer(
-        "Opacity",
+        tr("Opacity"),
         Recipe("opacity", settings_for(adjustments), (photograph.id,)),
         colour_map="cyan",
         **tint,
     )
     return opaque, Layer(
-        "Left out", Recipe("opacity-left-out", {}, (opaque.id,)), colour_map="magenta", **tint
+        tr("Left out"), Recipe("opacity-left-out", {}, (opaque.id,)), colour_map="magenta", **tint
     )
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 
+from trasluz.language import tr
 from trasluz.pairing import no_overlap, overlaps, pair_warnings
 from trasluz.scene.content import Tableau
 
@@ -28,6 +29,8 @@ def warnings_for(tableau: Tableau) -> list[str]:
         for note in () if shown.lag else shown.content.image.notes:
             if note.warning and note.text not in inherited and note.text not in texts:
                 owners.setdefault(note.text, []).append(shown.layer.name)
+    texts = [tr(text) for text in texts]
+    owners = {tr(text): names for text, names in owners.items()}
     own = [
         f"{', '.join(names)}: {text}" if len(members) > 1 else text
         for text, names in owners.items()
