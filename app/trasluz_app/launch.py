@@ -33,6 +33,10 @@ def warm_up(progress: Progress) -> None:
     import trasluz.io.dicom.read
 
     trasluz.fuse(image, image.moved(np.diag([0.5, 1, 1, 1])), progress=progress)
+    progress.check()
+    from trasluz.enhance import warm_up as compile_steps
+
+    compile_steps()
 
 
 def start(window: MainWindow) -> None:

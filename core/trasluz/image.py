@@ -13,6 +13,10 @@ from trasluz.metadata import DisplayHints, Note, Source, Step, Study
 
 #: DICOM's modality codes for PET and for SPECT.
 FUNCTIONAL_MODALITIES = frozenset({"PT", "NM"})
+#: Those of pictures that their makers have already hung, which are never turned by their letters.
+PROJECTION_MODALITIES = frozenset(
+    {"CR", "DX", "MG", "XA", "RF", "PX", "IO", "US", "OP", "XC", "RG"}
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +117,16 @@ class Image:
     def is_functional(self) -> bool:
         """Whether this is a PET or a SPECT."""
         return self.modality in FUNCTIONAL_MODALITIES
+
+    @property
+    def is_projection(self) -> bool:
+        """Whether this is a radiograph or the like, which is shown as it is stored."""
+        return self.geometry.is_flat and self.modality in PROJECTION_MODALITIES
+
+    @property
+    def turns(self) -> tuple[Step, ...]:
+        """The rotations and flips in its history."""
+        return tuple(step for step in self.history if step.operation in ("rotate", "flip"))
 
     @property
     def label(self) -> str:

@@ -69,7 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _main_parser() -> argparse.ArgumentParser:
-    listing = "\n".join(f"  {name:<10} {text}" for name, text in COMMANDS.items())
+    listing = "\n".join(f"  {name:<13} {text}" for name, text in COMMANDS.items())
     parser = _Parser(
         prog="trasluz",
         usage="trasluz [PATH ...]\n       trasluz COMMAND ...",

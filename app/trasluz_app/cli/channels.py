@@ -1,8 +1,6 @@
 """`trasluz channels`: write a photograph's three channels in a colour space."""
 
 import argparse
-import contextlib
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,12 +14,13 @@ from trasluz.colour.channels import (
     statistics,
 )
 from trasluz.colour.spaces import Channel, Space, space_named
-from trasluz.errors import ParameterError, WriteError
+from trasluz.enhance import STEPS, Stack, load_preset
+from trasluz.errors import ParameterError
 from trasluz.image import Image
 from trasluz.io import check_target, load, save
 from trasluz.io.sniff import stem_of
 from trasluz.metadata import DisplayHints, Note
-from trasluz.outputs import check_output
+from trasluz.scene.enhancing import enhanced_channel
 from trasluz_app.cli import common
 
 
@@ -45,6 +44,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="filter these channels (names, or all), and also write the result in RGB",
     )
     common.add_parameters(parser, filter_channel)
+    parser.add_argument(
+        "--enhance",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("CHANNEL", "STEPS"),
+        help="run a contrast step or a preset file on a channel, and also write the result in RGB",
+    )
     common.add_json(parser)
 
 
@@ -52,11 +59,13 @@ def run(args: argparse.Namespace) -> None:
     space = space_named(args.space)
     options = common.given_parameters(args, filter_channel)
     chosen = _chosen(args.smooth or (["all"] if options else []), space)
-    names = [channel.key for channel in space.channels] + (["filtered"] if chosen else [])
+    stacks = {key: _stack(steps) for name, steps in args.enhance for key in _chosen([name], space)}
+    edited = bool(chosen or stacks)
+    names = [channel.key for channel in space.channels] + (["filtered"] if edited else [])
     stem = f"{stem_of(args.input)}_{space.key}"
     paths = [args.output / f"{stem}_{name}.{args.format}" for name in names]
     notes: list[Note] = []
-    with output_folder(args.output), common.terminal_progress() as progress:
+    with common.output_folder(args.output), common.terminal_progress() as progress:
         for path in paths:
             check_target(path, force=args.force, inputs=[args.input])
         image = load(args.input, progress=progress)
@@ -66,11 +75,14 @@ def run(args: argparse.Namespace) -> None:
                 split_channels(image, space=space.key), space.channels, strict=True
             )
         ]
-        results = parts
+        results = parts = [
+            enhanced_channel(part, stacks.get(channel.key, Stack()), progress)
+            for part, channel in zip(parts, space.channels, strict=True)
+        ]
         if args.format == "png":
             results = [_as_bytes(*pair) for pair in zip(parts, space.channels, strict=True)]
             notes.append(Note("Each channel's range became 0 to 255; --format tif keeps values."))
-        if chosen:
+        if edited:
             results = [*results, merge_channels(image, parts, space=space.key)]
         for result, path in zip(results, paths, strict=True):
             notes += save(result, path, force=args.force, progress=progress)
@@ -84,25 +96,12 @@ def run(args: argparse.Namespace) -> None:
         | statistics(part, c)
         for part, c, path in zip(parts, space.channels, paths, strict=False)
     ]
-    filtered = paths[3] if chosen else None
+    filtered = paths[3] if edited else None
     common.print_json({"space": space.key, "channels": listed, "filtered": filtered})
 
 
-@contextlib.contextmanager
-def output_folder(folder: Path) -> Iterator[None]:
-    """Make a folder for results if there is none, and take it away again if it stays empty."""
-    check_output(folder, force=True)
-    made = not folder.is_dir()
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise WriteError(f"{folder} cannot be a folder ({error.strerror}); rename it.") from error
-    try:
-        yield
-    finally:
-        if made:
-            with contextlib.suppress(OSError):
-                folder.rmdir()
+def _stack(steps: str) -> Stack:
+    return Stack().added(steps) if steps in STEPS else load_preset(steps)
 
 
 def _chosen(words: list[str], space: Space) -> set[str]:

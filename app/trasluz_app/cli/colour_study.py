@@ -13,7 +13,6 @@ from trasluz.metadata import Note
 from trasluz.opacity.adjustments import LIGHTINGS
 from trasluz.tables import write_csv
 from trasluz_app.cli import common
-from trasluz_app.cli.opacity import check_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
             if lightings.setdefault(Path(file).name, lighting) != lighting:
                 raise ParameterError(f"{file} is given as both retro and oblique; choose one.")
     files, notes = photographs_in(args.folder)
-    check_table(args.output, args.force, files)
+    common.check_table(args.output, args.force, files)
     with common.terminal_progress() as progress:
         findings = colour_study(files, lightings=lightings, progress=progress, **options)
     left_out = (Note(f"{name} was left out: {why}", True) for name, why in findings.failed)

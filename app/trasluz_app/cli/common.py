@@ -9,7 +9,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from trasluz.errors import WriteError
 from trasluz.metadata import Note
+from trasluz.outputs import check_output
 from trasluz.parameters import Choice, Interval, Number, Switch, parameters
 from trasluz.progress import Progress
 
@@ -56,6 +58,30 @@ def given_parameters(args: argparse.Namespace, function: Callable[..., Any]) -> 
     """The checked values of the flags from `add_parameters` that the user gave."""
     given = vars(args)
     return {name: p.check(given[name]) for name, p in parameters(function).items() if name in given}
+
+
+def check_table(path: Path | None, force: bool, inputs: Iterable[Path]) -> None:
+    if path is None:
+        return
+    if check_output(path, force=force, inputs=inputs).is_dir() or path.suffix.lower() != ".csv":
+        raise WriteError(f"{path}: the table is a CSV file; give it a name that ends in .csv.")
+
+
+@contextlib.contextmanager
+def output_folder(folder: Path) -> Iterator[None]:
+    """Make a folder for results if there is none, and take it away again if it stays empty."""
+    check_output(folder, force=True)
+    made = not folder.is_dir()
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise WriteError(f"{folder} cannot be a folder ({error.strerror}); rename it.") from error
+    try:
+        yield
+    finally:
+        if made:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
 
 
 @contextlib.contextmanager

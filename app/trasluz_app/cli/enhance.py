@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from trasluz.enhance import PRESETS, STEPS, Stack, apply, for_png, load_preset, save_preset
+from trasluz.enhance import PRESETS, STEPS, Stack, apply, load_preset, save_preset
 from trasluz.enhance.kinds import Shape
 from trasluz.enhance.regions import rectangle
 from trasluz.errors import ParameterError
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> None:
         stack = _preset(args.preset)
     if args.mask and not any(entry.step == "subtract" for entry in stack.active):
         raise ParameterError("--mask is for subtraction, and this preset has none.")
-    format = check_target(args.output, force=args.force, inputs=inputs)
+    check_target(args.output, force=args.force, inputs=inputs)
     if args.save_preset:
         check_output(args.save_preset, force=args.force, inputs=inputs)
         if args.save_preset.resolve() == args.output.resolve():
@@ -70,7 +70,6 @@ def run(args: argparse.Namespace) -> None:
         result = apply(image, stack, progress.part(0.3, 0.8), mask=mask)
         if args.save_preset:
             check_output(args.save_preset, force=args.force, inputs=result.files)
-        result = for_png(result) if format == "PNG" else result
         notes = save(result, args.output, force=args.force, progress=progress.part(0.8, 1))
     if args.save_preset:
         save_preset(stack, args.save_preset, force=args.force)

@@ -1,14 +1,12 @@
 """`trasluz normalise`: give a smear, or a folder of them, the colours of a reference."""
 
 import argparse
-import contextlib
 import os
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from trasluz.errors import ReadError, WriteError
+from trasluz.errors import ReadError
 from trasluz.io import load
 from trasluz.metadata import Note
 from trasluz.stain import BUILT_IN, Smear, as_reference, find_reference, normalise
@@ -50,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     if os.path.isdir(args.input):  # noqa: PTH112 - Path raises for a name that is too long.
         table = table or args.output / TABLE
         tasks, notes = plan_folder(args.input, args.output, args.mask_out)
-        with _folders(args.output, args.mask_out):
+        with common.output_folder(args.output), common.output_folder(args.mask_out or args.output):
             check_tasks(tasks, table, force=args.force, inputs=inputs)
             reference.check()
             common.print_notes(notes)
@@ -76,28 +74,6 @@ def _reference(given: str) -> Smear:
             " list'."
         )
     return as_reference(given)
-
-
-@contextlib.contextmanager
-def _folders(*folders: Path | None) -> Iterator[None]:
-    """Make the output folders, and take away again those that a refusal leaves empty."""
-    made = []
-    try:
-        for folder in folders:
-            if folder is not None and not folder.exists():
-                try:
-                    folder.mkdir()
-                except OSError as error:
-                    raise WriteError(
-                        f"{folder} cannot be made ({error.strerror}); choose another place."
-                    ) from error
-                made.append(folder)
-        yield
-    except BaseException:
-        for folder in made:
-            with contextlib.suppress(OSError):
-                folder.rmdir()
-        raise
 
 
 def _each(tasks: list[Task], reference: Smear, options: dict[str, Any]) -> list[Outcome]:

@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -32,10 +32,10 @@ from trasluz.opacity import (
     side_by_side,
 )
 from trasluz.opacity.adjustments import LIGHTINGS, Shape
+from trasluz.opacity.documents import write_pdf
 from trasluz.outputs import check_output
 from trasluz.tables import write_csv
 from trasluz_app.cli import common
-from trasluz_app.cli.channels import output_folder
 
 #: The most of a file of adjustments that is read.
 LARGEST_JSON = 16 << 20
@@ -52,7 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "second", type=Path, nargs="?", metavar="SECOND", help="the same eye at a later visit"
     )
-    common.add_output(parser, "the figures, as CSV", required=False)
+    common.add_output(parser, "the figures as CSV, or for a file as a PDF report", required=False)
     parser.add_argument(
         "--overlay", type=Path, metavar="PNG", help="draw what was measured; a folder for a folder"
     )
@@ -93,16 +93,13 @@ def run(args: argparse.Namespace) -> None:
         _visits(args)
 
 
-def check_table(path: Path | None, force: bool, inputs: Iterable[Path]) -> None:
-    if path is None:
-        return
-    if check_output(path, force=force, inputs=inputs).is_dir() or path.suffix.lower() != ".csv":
-        raise WriteError(f"{path}: the table is a CSV file; give it a name that ends in .csv.")
-
-
 def _visits(args: argparse.Namespace) -> None:
     inputs = [p for p in (args.input, args.second, args.adjustments, args.second_adjustments) if p]
-    check_table(args.output, args.force, inputs)
+    as_pdf = args.output is not None and args.output.suffix.lower() == ".pdf"
+    if as_pdf:
+        check_output(args.output, force=args.force, inputs=inputs)
+    else:
+        common.check_table(args.output, args.force, inputs)
     if args.overlay is not None:
         if args.overlay.suffix.lower() not in (".png", ".tif", ".tiff"):
             raise WriteError(f"{args.overlay}: end the overlay's name with .png or .tif.")
@@ -112,7 +109,9 @@ def _visits(args: argparse.Namespace) -> None:
         results.append(_measure(args.second, args, "second_"))
     visits = Visits(*results) if args.second else None
     common.print_notes(visits.notes if visits else ())
-    if args.output is not None:
+    if as_pdf:
+        write_pdf(results, args.output, force=args.force)
+    elif args.output is not None:
         write_csv(visits.rows() if visits else [results[0].row()], args.output, force=args.force)
     if args.overlay is not None:
         picture = side_by_side(*results) if visits else overlay(results[0])
@@ -137,8 +136,8 @@ def _folder(args: argparse.Namespace) -> None:
         )
     files, notes = photographs_in(args.input)
     reports, rows, failed = [], [], []
-    with output_folder(args.overlay) if args.overlay else contextlib.nullcontext():
-        check_table(args.output, args.force, files)
+    with common.output_folder(args.overlay) if args.overlay else contextlib.nullcontext():
+        common.check_table(args.output, args.force, files)
         overlays = {f: args.overlay / f"{f.name}.overlay.png" for f in files if args.overlay}
         for path in overlays.values():
             check_target(path, force=args.force, inputs=files)

@@ -37,6 +37,10 @@ def value_text(shown: Shown, world: ArrayLike) -> str:
     return f"{number(float(value))} {image.unit}".rstrip()
 
 
+def _name(shown: Shown) -> str:
+    return shown.layer.name if shown.layer.listed else tr(shown.layer.name)
+
+
 class StatusBar(QStatusBar):
     def __init__(self, controls: Controls) -> None:
         super().__init__()
@@ -90,10 +94,7 @@ class StatusBar(QStatusBar):
             and (shown.layer.listed or (tableau.view.layout == "gallery" and shown.id in named))
         ]
         parts = [position_text(layers[0].geometry, world)] if layers else []
-        parts += [
-            f"{shortened(s.layer.name if s.layer.listed else tr(s.layer.name), 22)}: {value_text(s, world)}"
-            for s in layers
-        ]
+        parts += [f"{shortened(_name(s), 22)}: {value_text(s, world)}" for s in layers]
         self.readout.setText("      ".join(parts))
 
     def _jobs_changed(self) -> None:

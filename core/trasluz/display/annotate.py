@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from trasluz.display.camera import PLANE_AXES, PLANES, own_plane, turns_of, view_axes
+from trasluz.display.camera import PLANE_AXES, PLANES, own_plane, view_axes
 from trasluz.display.coats import Coat, on_paper
 from trasluz.display.frame import Frame
 from trasluz.display.marks import (
@@ -137,7 +137,7 @@ def _identity(frame: Frame) -> list[tuple[str, str]]:
     cautions = {
         "SYNTHETIC": "phantom" in steps,
         "PROCESSED": any(step not in ("phantom", "suv", "move") for step in steps),
-        "FLIPPED": sum(step.operation == "flip" for step in turns_of(frame.reference.image)) % 2,
+        "FLIPPED": sum(step.operation == "flip" for step in frame.reference.image.turns) % 2,
         "MOVED": "move" in steps,
         "NOT ACCEPTED": any(each.layer.on_trial for each in shown),
         "L/R UNVERIFIED": _least_sure(frame).orientation is Orientation.SIDES_UNVERIFIED,

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from trasluz.geometry import Floats, Geometry, Orientation
 from trasluz.image import Image
-from trasluz.metadata import Step
 from trasluz.scene.model import Plane
 from trasluz.scene.view import View, Zoom
 
@@ -21,8 +20,6 @@ PLANE_AXES: dict[str, tuple[int, int, int]] = {
     "coronal": (0, 2, 1),
     "sagittal": (1, 2, 0),
 }
-#: These are shown as they are stored, since their makers have already hung them.
-_PROJECTIONS = frozenset({"CR", "DX", "MG", "XA", "RF", "PX", "IO", "US", "OP", "XC", "RG"})
 #: The share of a pane that a fitted image fills.
 _FILL = 0.96
 
@@ -115,7 +112,7 @@ def directions(image: Image, plane: Plane, view: View) -> tuple[Floats, Floats, 
     across, down, through = PLANE_AXES[own_plane(geometry) if geometry.is_flat else plane]
     normal = axes[:, through]
     unknown = geometry.orientation is Orientation.UNKNOWN
-    if geometry.is_flat and (unknown or image.modality in _PROJECTIONS):
+    if image.is_projection or (geometry.is_flat and unknown):
         right = geometry.affine[:3, 0] / geometry.spacing[0]
         below = np.cross(normal, right)
         return right, below * np.sign(below @ geometry.affine[:3, 1]), normal
@@ -123,7 +120,7 @@ def directions(image: Image, plane: Plane, view: View) -> tuple[Floats, Floats, 
     right, below = axes[:, across] * (1 if mirror else -1), -axes[:, down]
     if through == PLANE_AXES[own_plane(geometry)][2]:
         # Rotating or flipping keeps each voxel's place in the patient, so the camera has to turn.
-        for step in turns_of(image):
+        for step in image.turns:
             if step.operation == "rotate":
                 for _ in range(int(step.parameters.get("degrees", 0)) // 90):
                     right, below = -below, right
@@ -132,10 +129,6 @@ def directions(image: Image, plane: Plane, view: View) -> tuple[Floats, Floats, 
             else:
                 right = -right
     return right, below, normal
-
-
-def turns_of(image: Image) -> list[Step]:
-    return [step for step in image.history if step.operation in ("rotate", "flip")]
 
 
 def fit_camera(

@@ -10,7 +10,6 @@ from trasluz.display.camera import (
     directions,
     fit_camera,
     slices_along,
-    turns_of,
 )
 from trasluz.display.coats import Coat, coats_for
 from trasluz.display.layouts import PaneSpec, mip_source, stack_of
@@ -61,7 +60,7 @@ def frame_for(tableau: Tableau, spec: PaneSpec, size: tuple[int, int]) -> Frame 
     else:
         # A result that has been rotated or flipped is to be seen that way.
         turned = (
-            c.shown for c in reversed(coats) if not c.shown.layer.mask and turns_of(c.shown.image)
+            c.shown for c in reversed(coats) if not c.shown.layer.mask and c.shown.image.turns
         )
         flat = reference.geometry.is_flat
         reference = next((s for s in turned if s.geometry.is_flat == flat), reference)

@@ -2,7 +2,6 @@
 
 from trasluz.enhance.automatic import auto_window
 from trasluz.enhance.kinds import Area, Kernel, Level
-from trasluz.enhance.pictures import for_png
 from trasluz.enhance.presets import PRESETS, load_preset, save_preset
 from trasluz.enhance.preview import Preview, warm_up
 from trasluz.enhance.regions import region_histogram, region_values, region_window
@@ -22,7 +21,6 @@ __all__ = [
     "StepType",
     "apply",
     "auto_window",
-    "for_png",
     "is_mirrored",
     "load_preset",
     "region_histogram",

@@ -109,12 +109,13 @@ _NOISE_AMOUNT = Number(
     when=_NOISY,
 )
 _SEED = Number("Seed", "The same seed gives the same noise", 0, 999_999, advanced=True, when=_NOISY)
-_WINDOW_HELP = (
-    "The values of {} that map to 0 and 255 (default: percentiles 0.1 to 99.9; for PET and SPECT, "
-    "0 to the maximum)"
-)
-_WINDOW_A = Interval("Window of A", _WINDOW_HELP.format("A"))
-_WINDOW_B = Interval("Window of B", _WINDOW_HELP.format("B"))
+_WINDOW_HELP = {
+    source: f"The values of {source} that map to 0 and 255 (default: percentiles 0.1 to 99.9; "
+    "for PET and SPECT, 0 to the maximum)"
+    for source in "AB"
+}
+_WINDOW_A = Interval("Window of A", _WINDOW_HELP["A"])
+_WINDOW_B = Interval("Window of B", _WINDOW_HELP["B"])
 _SAME_SCALE = Switch(
     "Same scale",
     "For two images of one kind: a window that is not given spans all the values of both",
@@ -192,7 +193,10 @@ def fuse(
         colour=fused.ndim == 4,
         white=SCALE,
         frame_labels=(),
-        hints=DisplayHints(windows=_SHOWN[: 1 if fused.ndim == 4 else 2]),
+        hints=DisplayHints(
+            inverted=a.hints.inverted and not a.is_functional and fused.ndim == 3,
+            windows=_SHOWN[: 1 if fused.ndim == 4 else 2],
+        ),
         uptake=None,
     )
     notes = [*result.notes, *pair.notes, *(extra.notes if extra else ())]

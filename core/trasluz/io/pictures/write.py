@@ -36,8 +36,10 @@ def write_png(image: Image, path: Path, force: bool, progress: Progress) -> list
             " 'trasluz snapshot'."
         )
     notes: list[Note] = []
-    if image.geometry.orientation is not Orientation.UNKNOWN:
-        image = as_viewed(image)
+    hung = image.is_projection or image.turns or image.geometry.orientation is Orientation.UNKNOWN
+    image = image if hung else as_viewed(image)
+    if image.hints.inverted and not (image.colour or image.unit or image.is_functional):
+        image = _high_values_bright(image, notes)
     image = _in_whole_numbers(image, notes)
     if image.hints.inverted:
         text = "Low values are meant to be white, which a PNG cannot say: other programs will show"
@@ -79,6 +81,13 @@ def write_tiff(image: Image, path: Path, force: bool, progress: Progress) -> lis
             extratags=[(RECORD_TAG, "s", 0, record.encode(image), True)],
         )
     return _direction_notes(image)
+
+
+def _high_values_bright(image: Image, notes: list[Note]) -> Image:
+    """A PNG cannot say MONOCHROME1, and a radiograph must not come out as a negative."""
+    low, high = finite_range(image.data)
+    notes.append(Note("The values were reversed to keep the look; TIFF keeps values and look."))
+    return replace(image, data=low + high - image.data.astype(np.float64), hints=DisplayHints())
 
 
 def _direction_notes(image: Image) -> list[Note]:

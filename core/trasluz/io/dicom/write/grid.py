@@ -21,8 +21,7 @@ def has_position(image: Image) -> bool:
     geometry = image.geometry
     if geometry.orientation is Orientation.UNKNOWN or not geometry.calibrated:
         return False
-    projection = image.modality in ("CR", "DX", "MG", "XA", "RF", "IO", "PX", "US")
-    return not (projection and geometry.is_flat and not geometry.frame_of_reference)
+    return not image.is_projection or bool(geometry.frame_of_reference)
 
 
 def as_slices(image: Image, notes: list[Note], progress: Progress) -> Image:
