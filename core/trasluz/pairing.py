@@ -27,20 +27,27 @@ def no_overlap(a: Image, b: Image) -> NoOverlapError:
 
 def pair_warnings(a: Image, b: Image) -> tuple[Note, ...]:
     """Reasons to doubt that a point in one image is the same point in the other."""
-    both = f"{a.label} and {b.label}"
     first, second = a.geometry, b.geometry
     doubts = []
     if _different_patients(a.study, b.study):
-        doubts.append(f"{both} are labelled as different patients.")
+        doubts.append(f"{a.label} and {b.label} are labelled as different patients.")
     frames = (first.frame_of_reference, second.frame_of_reference)
     if all(frames) and frames[0] != frames[1]:
-        doubts.append(f"{both} have different frames of reference; check their alignment.")
+        doubts.append(
+            f"{a.label} and {b.label} have different frames of reference; check their alignment."
+        )
     orientations = {first.orientation, second.orientation}
     if Orientation.UNKNOWN in orientations:
         if not first.same_grid(second):
-            doubts.append(f"Nothing in the files says how {both} line up; check their alignment.")
+            doubts.append(
+                f"Nothing in the files says how {a.label} and {b.label} line up; "
+                "check their alignment."
+            )
     elif len(orientations) == 2:
-        doubts.append(f"Left and right are verified in only one of {both}; one may be mirrored.")
+        doubts.append(
+            f"Left and right are verified in only one of {a.label} and {b.label}; "
+            "one may be mirrored."
+        )
     return tuple(Note(text, warning=True) for text in doubts)
 
 

@@ -12,6 +12,7 @@ from trasluz.colour.filters import FILTER, WIDTH, filtered
 from trasluz.colour.spaces import SPACE_LABELS, SPACES, Channel, from_rgb, to_rgb
 from trasluz.errors import GeometryError, ParameterError
 from trasluz.image import Image
+from trasluz.language import tr
 from trasluz.metadata import DisplayHints, Step, WindowPreset
 from trasluz.parameters import Choice, operation
 from trasluz.progress import Progress
@@ -32,7 +33,7 @@ def split_channels(
         image.derive(
             values[..., index],
             Step("channel", {"space": space, "channel": channel.key}, (image.label,)),
-            name=f"{image.label} {SPACES[space].label} {channel.label}",
+            name=f"{image.label} {SPACES[space].label} {tr(channel.label)}",
             colour=False,
             unit=channel.unit,
             hints=DisplayHints((WindowPreset("Full range", channel.low, channel.high),)),

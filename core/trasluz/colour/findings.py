@@ -102,8 +102,8 @@ class Findings:
                 f"{second['psnr_behind_low']:.2f} to {second['psnr_behind_high']:.2f})."
             )
         names = [SPACES[row["space"]].label for row in tied]
-        listed = f"{', '.join(names[:-1])} and {names[-1]}"
-        who = "the seven spaces" if len(tied) == len(rows) else f"{listed}, which tie for best"
+        listed = f"{', '.join(names[:-1])} and {names[-1]}, which tie for best"
+        who = "the seven spaces" if len(tied) == len(rows) else listed
         # RGB needs no conversion at all, so among equals it is the one to take.
         quickest = min(tied, key=lambda row: (row["space"] != "rgb", row["time_ms"]))["space"]
         why = "needs no conversion" if quickest == "rgb" else "was the quickest of them"

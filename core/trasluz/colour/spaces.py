@@ -41,14 +41,14 @@ class Space:
 
 
 def _bytes(*names: str) -> tuple[Channel, ...]:
-    return tuple(Channel(name, name.capitalize(), 0, 255) for name in names)
+    return tuple(Channel(name.lower(), name, 0, 255) for name in names)
 
 
 def _cylinder(axis: str) -> tuple[Channel, ...]:
     return (
         Channel("hue", "Hue", 0, 360, "°", angle=True),
         Channel("saturation", "Saturation", 0, 100, "%"),
-        Channel(axis, axis.capitalize(), 0, 100, "%"),
+        Channel(axis.lower(), axis, 0, 100, "%"),
     )
 
 
@@ -59,11 +59,11 @@ _YCBCR = (Channel("y", "Y", 16, 235), Channel("cb", "Cb", 16, 240), Channel("cr"
 SPACES = {
     space.key: space
     for space in (
-        Space("rgb", "RGB", _bytes("red", "green", "blue")),
-        Space("cmy", "CMY", _bytes("cyan", "magenta", "yellow")),
-        Space("hsv", "HSV", _cylinder("value")),
-        Space("hsl", "HSL", _cylinder("lightness")),
-        Space("hsi", "HSI", _cylinder("intensity")),
+        Space("rgb", "RGB", _bytes("Red", "Green", "Blue")),
+        Space("cmy", "CMY", _bytes("Cyan", "Magenta", "Yellow")),
+        Space("hsv", "HSV", _cylinder("Value")),
+        Space("hsl", "HSL", _cylinder("Lightness")),
+        Space("hsi", "HSI", _cylinder("Intensity")),
         Space("lab", "L*a*b*", _LAB),
         Space("ycbcr", "YCbCr", _YCBCR),
     )

@@ -11,6 +11,7 @@ from trasluz.fusion.choices import METHODS, MULTISCALE, RULES, WAVELETS
 from trasluz.fusion.metrics import metrics
 from trasluz.fusion.presets import PRESETS
 from trasluz.image import Image
+from trasluz.language import tr
 from trasluz.parameters import settle
 from trasluz.progress import Progress
 
@@ -68,7 +69,8 @@ def candidate(name: str) -> tuple[str, dict[str, Any]]:
         raise ParameterError(f"The method {method} takes no rule; leave it out of {name!r}.")
     if "wavelet" in settings and method not in ("wavelet", "undecimated"):
         raise ParameterError(f"The method {method} takes no wavelet; leave it out of {name!r}.")
-    return ", ".join(kinds[kind][settings[kind]] for kind in kinds if kind in settings), settings
+    words = (tr(kinds[kind][settings[kind]]) for kind in kinds if kind in settings)
+    return ", ".join(words), settings
 
 
 def compare(

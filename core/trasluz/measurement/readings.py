@@ -31,8 +31,11 @@ def read_region(image: Image, source: int, chosen: Selection) -> Iterator[Readin
         x, y, z = grid.to_world(chosen.origin + at[::-1]).tolist()
         reading = replace(reading, max_at=(x, y, z))
         if chosen.tiny:
-            text = f"The region is smaller or thinner than a voxel of {image.label}"
-            reading = _noted(reading, f"{text}, so its figures are those of a whole voxel.")
+            reading = _noted(
+                reading,
+                f"The region is smaller or thinner than a voxel of {image.label}, so its figures "
+                "are those of a whole voxel.",
+            )
         if chosen.cell_area is not None:
             reading = replace(reading, area=reading.voxels * chosen.cell_area or None)
         elif grid.calibrated:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from trasluz.language import tr
 from trasluz.measurement.results import Measurement, Reading
 from trasluz.metadata import Note
 
@@ -49,9 +50,9 @@ def profile_rows(measurement: Measurement) -> list[dict[str, Any]]:
 def summary(measurement: Measurement) -> list[str]:
     """A line about the region, then one about each source. Notes are not included."""
     own = _worded(_own(measurement))
-    lines = [measurement.kind.capitalize() + (f": {own}" if own else "")]
+    lines = [tr(measurement.kind.capitalize()) + (f": {own}" if own else "")]
     for reading in measurement.readings:
-        text = _worded(_read(reading)) if reading.voxels else "no values"
+        text = _worded(_read(reading)) if reading.voxels else tr("no values")
         lines.append(f"{_title(reading)}: {text}")
     return lines
 
@@ -109,7 +110,7 @@ def _keyed(listed: Iterable[Figure]) -> dict[str, Any]:
 
 def _worded(listed: Iterable[Figure]) -> str:
     return ", ".join(
-        f"{words} {_rounded(value)} {unit}".strip().replace(" °", "°")
+        f"{tr(words)} {_rounded(value)} {tr(unit)}".strip().replace(" °", "°")
         for _, words, value, unit in listed
         if isinstance(value, int | float)
     )

@@ -5,6 +5,7 @@ import numpy as np
 
 from trasluz.geometry import Geometry
 from trasluz.image import Image
+from trasluz.language import tr
 from trasluz.metadata import DisplayHints
 from trasluz.opacity.scoring import Opacity
 from trasluz.opacity.view import Mask, Plane, view_around
@@ -73,6 +74,8 @@ def _outline(picture: Plane, mask: Mask, colour: tuple[int, ...]) -> None:
 def _write(
     picture: Plane, text: str, at: tuple[int, int], colour: tuple[int, ...] = OUTLINE
 ) -> None:
+    # This font has no accents, so the translations of what is written here must have none.
+    text = tr(text)
     font, (x, y) = (cv2.FONT_HERSHEY_SIMPLEX, 0.7), at
     (width, height), below = cv2.getTextSize(text, *font, 1)
     cv2.rectangle(picture, (x - 4, y - height - 4), (x + width + 4, y + below + 2), (0, 0, 0), -1)

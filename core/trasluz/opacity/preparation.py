@@ -98,7 +98,7 @@ def prepare(
             )
         outline, circle = found.outline, found.circle
         if found.blur > MOST_BLUR:
-            raise _unusable(image, "is out of focus")
+            raise _unusable(f"{image.label} is out of focus")
         if found.lidded:
             text = "Part of the pupil is covered and was left out; check that it is not opacity."
             notes.append(Note(text, warning=True))
@@ -108,7 +108,7 @@ def prepare(
     whole = view.inside(outline)
     pupil = whole & view.covered
     if pupil.sum() < 0.75 * max(whole.sum(), 1):
-        raise _unusable(image, "has too much of the pupil outside the picture")
+        raise _unusable(f"{image.label} has too much of the pupil outside the picture")
     lighting = _lighting(image, adjustments, found, view.rgb[pupil])
     reflections = _reflections(view.rgb, pupil, lighting)
     left_out = reflections & pupil
@@ -116,7 +116,9 @@ def prepare(
         left_out |= retro.front_lit(view, pupil & ~reflections)
     trusted = (depth(whole) > RIM * RADIUS) & pupil & ~left_out
     if trusted.sum() < LEAST_VISIBLE * np.pi * (RADIUS * (1 - RIM)) ** 2:
-        raise _unusable(image, "shows too little of the pupil clear of reflections and lids")
+        raise _unusable(
+            f"{image.label} shows too little of the pupil clear of reflections and lids"
+        )
 
     progress.report(0.75, "Looking for opacity")
     texture = retro.texture(view, trusted, whole)
@@ -126,7 +128,7 @@ def prepare(
     else:
         white = oblique.white_level(image, circle)
         if white < 0.15:
-            raise _unusable(image, "is too dark")
+            raise _unusable(f"{image.label} is too dark")
         strength = oblique.brightness(view, circle, whole, trusted, white)
     spread = nearest(trusted)
     colours = {space: from_rgb(view.rgb, space, white=1) for space in SPACES}
@@ -137,8 +139,8 @@ def prepare(
     )  # fmt: skip
 
 
-def _unusable(image: Image, fault: str) -> UnusablePicture:
-    return UnusablePicture(f"{image.label} {fault}, so no figure is given; take it again.")
+def _unusable(fault: str) -> UnusablePicture:
+    return UnusablePicture(f"{fault}, so no figure is given; take it again.")
 
 
 def _circle_of(shape: Shape, image: Image) -> Circle:
@@ -159,7 +161,7 @@ def _pupil_view(image: Image, outline: Shape, circle: Circle) -> View:
     geometry = image.geometry
     radius = circle.radius / float(np.sqrt(np.prod(geometry.spacing[:2])))
     if radius < SMALLEST_PUPIL:
-        raise _unusable(image, f"has a pupil less than {2 * SMALLEST_PUPIL} pixels across")
+        raise _unusable(f"{image.label} has a pupil less than {2 * SMALLEST_PUPIL} pixels across")
     centre = geometry.to_index(circle.centre)[:2]
     extent = np.abs(geometry.to_index(outline.corners(geometry))[:, :2] - centre).max() / radius
     if extent > 4:
@@ -202,9 +204,9 @@ def _reflections(rgb: Plane, pupil: Mask, lighting: str) -> Mask:
 
 def _check_reflex(image: Image, colours: Plane) -> list[Note]:
     if np.percentile(colours[:, 0], 90) < 0.15:
-        raise _unusable(image, "has too dim a red reflex")
+        raise _unusable(f"{image.label} has too dim a red reflex")
     if np.mean(colours @ LUMA > 0.88) > 0.5:
-        raise _unusable(image, "is overexposed")
+        raise _unusable(f"{image.label} is overexposed")
     if np.mean(colours[:, 0] > retro.CLIPPED) > 0.5:
         text = "The red reflex is overexposed, so faint opacity may be missed; use less flash."
         return [Note(text, warning=True)]

@@ -39,10 +39,12 @@ class Visits:
     @property
     def verdict(self) -> str:
         old, new = self.first.whole.area_percent, self.second.whole.area_percent
-        text = f"The opaque area went from {old:.1f}% to {new:.1f}% ({new - old:+.1f} points)"
         if abs(new - old) <= REPEATABILITY:
-            return f"{text}, which is no more than taking the photograph again can change it."
-        return f"{text}."
+            return (
+                f"The opaque area went from {old:.1f}% to {new:.1f}% ({new - old:+.1f} points), "
+                "which is no more than taking the photograph again can change it."
+            )
+        return f"The opaque area went from {old:.1f}% to {new:.1f}% ({new - old:+.1f} points)."
 
     @property
     def notes(self) -> tuple[Note, ...]:

@@ -93,6 +93,10 @@ def realign(
     return Realignment(corrected, mean, motion, matrices, tuple(doubts))
 
 
+def _numbered(frames: list[int]) -> str:
+    return ", ".join(str(at + 1) for at in frames)
+
+
 def _track(series: Image, reference: int, progress: Progress) -> tuple[Floats, list[str]]:
     from trasluz.registration.pair import Pair, trimmed
     from trasluz.registration.refine import refine
@@ -130,15 +134,22 @@ def _track(series: Image, reference: int, progress: Progress) -> tuple[Floats, l
     lost = [at for at in sorted(order) if similarities[at] < LEAST_SIMILARITY]
     odd = [at for at in sorted(order) if LEAST_SIMILARITY <= similarities[at] < LEAST_SHARE * usual]
     far = [at for at in sorted(order) if turn_degrees(matrices[at]) > MOST_DEGREES]
-    doubts = [
-        f"Frame(s) {', '.join(str(at + 1) for at in frames)} {text}"
-        for frames, text in (
-            (lost, "have too little in common with the reference, and were left where they were."),
-            (odd, "match the reference much less well than the rest; check them."),
-            (far, f"had turned by more than {MOST_DEGREES}°, and may be distorted; check them."),
+    doubts = []
+    if lost:
+        doubts.append(
+            f"Frame(s) {_numbered(lost)} have too little in common with the reference, and were "
+            "left where they were."
         )
-        if frames
-    ]
+    if odd:
+        doubts.append(
+            f"Frame(s) {_numbered(odd)} match the reference much less well than the rest; "
+            "check them."
+        )
+    if far:
+        doubts.append(
+            f"Frame(s) {_numbered(far)} had turned by more than {MOST_DEGREES}°, and may be "
+            "distorted; check them."
+        )
     matrices = np.array([pair.to_world(matrix) for matrix in matrices])
     matrices[reference] = np.eye(4)
     return matrices, doubts

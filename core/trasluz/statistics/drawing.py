@@ -9,6 +9,7 @@ from PIL import ImageDraw, ImageFont
 
 from trasluz.fonts import font_file
 from trasluz.geometry import Floats
+from trasluz.language import tr
 from trasluz.outputs import PathLike, atomic_file
 from trasluz.statistics.report import Plot
 
@@ -39,9 +40,9 @@ def _drawn(plot: Plot) -> Canvas.Image:
     # A blank border is one tall spike, which would flatten all the rest.
     if len(heights) > 100 and 0 < 5 * (usual := np.percentile(heights, 99)) < high:
         high, y_label = 2 * usual, f"{y_label} (cut off; the peak is {heights.max():.3g})"
-    pen.text((_LEFT, 20), plot.title, "black", ImageFont.truetype(font_file(True), 26))
-    pen.text((_LEFT, _TOP - 14), y_label, "#444", font, "ls")
-    pen.text(((_LEFT + _RIGHT) / 2, _BOTTOM + 50), plot.x_label, "#444", font, "ma")
+    pen.text((_LEFT, 20), tr(plot.title), "black", ImageFont.truetype(font_file(True), 26))
+    pen.text((_LEFT, _TOP - 14), tr(y_label), "#444", font, "ls")
+    pen.text(((_LEFT + _RIGHT) / 2, _BOTTOM + 50), tr(plot.x_label), "#444", font, "ma")
     across, up = ((first, last), (_LEFT, _RIGHT)), ((low, high), (_BOTTOM, _TOP))
     for tick in _ticks(first, last):
         x = float(np.interp(tick, *across))
@@ -57,7 +58,7 @@ def _drawn(plot: Plot) -> Canvas.Image:
             points = np.array([points[0], (points[0, 0], _BOTTOM)])
         pen.line(points.ravel().tolist(), _INKS[at], 3)
         if len(plot.lines) > 1:
-            pen.text((_RIGHT - 12, _TOP + 12 + 32 * at), name, _INKS[at], font, "ra")
+            pen.text((_RIGHT - 12, _TOP + 12 + 32 * at), tr(name), _INKS[at], font, "ra")
     pen.rectangle((_LEFT, _TOP, _RIGHT, _BOTTOM), outline="#888", width=2)
     return canvas
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from trasluz.geometry import Floats
+from trasluz.language import tr
 from trasluz.statistics.api import Statistics
 from trasluz.statistics.distributions import Distribution
 
@@ -127,4 +128,4 @@ def _fit(one: Distribution) -> dict[str, Any]:
 
 
 def _axis(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
+    return f"{tr(name)} ({unit})" if unit else name

@@ -40,7 +40,10 @@ METRICS = {
     "mi_reference": Metric("MI ref.", "Mutual information with the reference, in bits"),
 }
 
-_HELP = "The values of {} that map to 0 and 255 (default: those that the fusion records)"
+_HELP = {
+    source: f"The values of {source} that map to 0 and 255 (default: those that the fusion records)"
+    for source in "AB"
+}
 
 
 @operation
@@ -50,8 +53,8 @@ def metrics(
     b: Image,
     reference: Image | None = None,
     *,
-    window_a: Annotated[Window | None, Interval("Window of A", _HELP.format("A"))] = None,
-    window_b: Annotated[Window | None, Interval("Window of B", _HELP.format("B"))] = None,
+    window_a: Annotated[Window | None, Interval("Window of A", _HELP["A"])] = None,
+    window_b: Annotated[Window | None, Interval("Window of B", _HELP["B"])] = None,
     progress: Progress | None = None,
     cache: "PairCache | None" = None,
 ) -> dict[str, float]:
