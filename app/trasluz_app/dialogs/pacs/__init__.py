@@ -1,0 +1,1 @@
+"""Setting up a PACS, searching it, retrieving from it and sending to it."""

@@ -1,0 +1,319 @@
+"""Searching a server, and retrieving into the study browser."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import QUrl
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QGridLayout, QWidget
+
+from trasluz.display.annotate import date_text, patient_text
+from trasluz.display.exporting import files_of
+from trasluz.errors import TrasluzError
+from trasluz.io import Catalogue, scan
+from trasluz.io.dicom import network
+from trasluz.io.dicom.network import FoundSeries, FoundStudy, Server, Store
+from trasluz.metadata import Note
+from trasluz.progress import Progress
+from trasluz_app.dialogs import files
+from trasluz_app.dialogs.pacs.base import TalkingDialog, text_box
+from trasluz_app.dialogs.pacs.lists import Listing
+from trasluz_app.dialogs.pacs.send import SendDialog
+from trasluz_app.dialogs.pacs.server import ServerDialog, echo_from
+from trasluz_app.dialogs.pacs.settings import Servers, own_store
+from trasluz_app.state.preferences import Preferences
+from trasluz_app.state.workspace import Workspace
+from trasluz_app.widgets.basics import Chooser, Elided, button, described, label, row
+
+#: For each term of `find_studies`: its label, its tooltip and a hint.
+_TERMS = {
+    "name": ("Patient's name", "The start of the name; * stands for anything", "Family, Given"),
+    "patient_id": ("Patient ID", "The whole identifier", ""),
+    "accession": ("Accession number", "The whole number", ""),
+    "since": ("From", "The first study date, with the year first", "YYYY-MM-DD"),
+    "until": ("To", "The last study date, with the year first", "YYYY-MM-DD"),
+}
+_MODALITIES = {
+    "": "Any", "MR": "MR", "CT": "CT", "PT": "PET", "NM": "SPECT (NM)", "CR": "CR", "DX": "DX",
+    "MG": "MG", "US": "US", "XA": "XA", "OP": "OP", "OT": "OT",
+}  # fmt: skip
+
+
+def _fetch(server: Server, series: FoundSeries, store: Store, progress: Progress) -> Catalogue:
+    got = network.retrieve(server, series, store, force=True, progress=progress.part(0, 0.95))
+    found = scan(got.folder, progress=progress.part(0.95, 1))
+    return Catalogue(found.entries, (*got.notes, *found.notes))
+
+
+class PacsDialog(TalkingDialog):
+    """`listed` takes the catalogue of each whole series; `emptied` is told of their deletion."""
+
+    def __init__(
+        self,
+        parent: QWidget,
+        workspace: Workspace,
+        preferences: Preferences,
+        listed: Callable[[Catalogue], object],
+        emptied: Callable[[], object],
+    ) -> None:
+        super().__init__(parent, "PACS", workspace.jobs)
+        self._workspace, self._listed, self._emptied = workspace, listed, emptied
+        self._servers, self._store = Servers(preferences), own_store()
+        #: The work in hand changes files, so a click in a list must not replace it.
+        self._storing = False
+        self.body.addWidget(self._server_row())
+        self.body.addLayout(self._search_rows())
+        self.studies: Listing[FoundStudy] = Listing(
+            "Studies found",
+            "Choose a study to see its series",
+            ("Patient", "Patient ID", "Born", "Date", "Modalities", "Description", "Accession"),
+            several=False,
+        )
+        self.series: Listing[FoundSeries] = Listing(
+            "Series of the study",
+            "Choose the series to retrieve; Ctrl or Shift chooses several",
+            ("Series", "Modality", "Files", "Description"),
+            several=True,
+        )
+        self.studies.itemSelectionChanged.connect(self._list_series)
+        self.series.itemSelectionChanged.connect(self.refresh)
+        self.retrieve = button(
+            "&Retrieve", "Copy the chosen series into the study browser",
+            lambda: self._retrieve(self.series.chosen), primary=True,
+        )  # fmt: skip
+        self.retrieve_all = button(
+            "Retrieve the &whole study", "Copy every series of it into the study browser",
+            lambda: self._retrieve(self.series.found),
+        )  # fmt: skip
+        self.series.itemDoubleClicked.connect(lambda: self.retrieve.click())
+        self.send = button("Se&nd a result…", "Send a layer or the colour view", self._send)
+        self.body.addWidget(self.studies, 1)
+        self.body.addWidget(self.series, 1)
+        self.body.addWidget(row(self.retrieve, self.retrieve_all, None, self.send))
+        self.message.setMinimumHeight(2 * self.fontMetrics().lineSpacing() + 4)
+        self.body.addWidget(self.activity)
+        self.body.addWidget(self._store_row())
+        self.resize(980, 600)
+        workspace.changed.connect(self.refresh)
+        self._show_servers()
+        self._show_usage()
+        (self.terms["name"] if self._servers.chosen else self.add).setFocus()
+
+    def refresh(self) -> None:
+        self._storing = self._storing and self.working
+        free = not self._storing
+        usable = free and self.server.value() is not None
+        for control in (self.server, self.change, self.remove, self.test, self.search):
+            control.setEnabled(usable)
+        for each in (self.add, self.studies, self.empty):
+            each.setEnabled(free)
+        self.retrieve.setEnabled(usable and bool(self.series.selectedItems()))
+        self.retrieve_all.setEnabled(usable and bool(self.series.found))
+        self.send.setEnabled(usable and bool(self._workspace.tableau.members))
+
+    def reject(self) -> None:
+        for child in self.findChildren(SendDialog):
+            if child.working:
+                child.reject()
+                return
+        if self._storing:
+            question = "The server has not finished. Stop, and close?"
+            if files.ask(self, question, ("Stop and close", "Go on")) == "Go on":
+                return
+        super().reject()
+
+    @property
+    def _server(self) -> Server:
+        return self._servers.named[self.server.value()]
+
+    def _server_row(self) -> QWidget:
+        self.server = Chooser("Server", "The PACS to talk to", {}, self._choose)
+        self.server.setMinimumWidth(300)
+        self.test = button(
+            "&Test", "Ask the server to answer", lambda: echo_from(self, self._server)
+        )
+        self.add = button("&Add a server…", "Set up a PACS", lambda: self._edit(None))
+        self.change = button("&Edit…", "Change its settings", lambda: self._edit(self._server))
+        self.remove = button("Re&move", "Forget this server", self._remove)
+        return row(
+            label("Server"), self.server, self.test, None, self.add, self.change, self.remove
+        )
+
+    def _search_rows(self) -> QGridLayout:
+        self.terms = {term: text_box(*words) for term, words in _TERMS.items()}
+        self.modality = Chooser("Modality", "Studies with a series of this kind", _MODALITIES)
+        self.search = button("&Search", "List the studies that match", self._search, primary=True)
+        grid = QGridLayout()
+        grid.setVerticalSpacing(2)
+        for column, control in enumerate((*self.terms.values(), self.modality)):
+            grid.addWidget(label(control.accessibleName(), "hint"), 0, column)
+            grid.addWidget(control, 1, column)
+            grid.setColumnStretch(column, 2 if column else 3)
+        for box in self.terms.values():
+            box.returnPressed.connect(self.search.click)
+        grid.addWidget(self.search, 1, grid.columnCount())
+        return grid
+
+    def _store_row(self) -> QWidget:
+        self.usage = described(Elided(), "Retrieved studies", str(self._store.folder))
+        self.reveal = button("Show the &folder", str(self._store.folder), self._reveal)
+        self.empty = button("Empt&y it…", "Delete the retrieved studies here", self._empty)
+        close = button("&Close", "Close this window", self.reject)
+        holder: Any = row(self.usage, self.reveal, self.empty, close)
+        holder.layout().setStretch(0, 1)
+        return holder
+
+    def _show_servers(self) -> None:
+        named, chosen = self._servers.named, self._servers.chosen
+        self.server.offer({name: f"{name}  ({each.address})" for name, each in named.items()})
+        self.server.show_value(chosen and chosen.label)
+        self._forget()
+        if chosen is None:
+            self.tell("No server is set up. Add one with the details from your PACS administrator.")
+
+    def _choose(self, name: str) -> None:
+        self._servers.choose(name)
+        self._forget()
+
+    def _forget(self) -> None:
+        self.studies.fill()
+        self.series.fill()
+        self.drop()
+        self.tell("")
+
+    def _edit(self, server: Server | None) -> None:
+        ServerDialog(self, self._jobs, self._servers, server, self._show_servers).open()
+
+    def _remove(self) -> None:
+        question = f"Forget the settings of {self._server.label}?"
+        if files.ask(self, question, ("Remove", "Cancel")) == "Remove":
+            self._servers.remove(self._server)
+            self._show_servers()
+
+    def _search(self) -> None:
+        server, terms = self._server, {term: box.text() for term, box in self.terms.items()}
+        terms["modality"] = self.modality.value()
+        self._forget()
+        self.talk(
+            f"Searching {server.label}…",
+            lambda progress: network.find_studies(server, **terms, progress=progress),
+            lambda found: self._show_studies(*found),
+        )
+
+    def _show_studies(self, studies: list[FoundStudy], notes: list[Note]) -> None:
+        rows = [
+            (
+                patient_text(study := each.study), study.patient_id, date_text(study.birth_date),
+                date_text(study.date), " ".join(each.modalities), study.description, each.accession,
+            )
+            for each in studies
+        ]  # fmt: skip
+        self.studies.fill(studies, rows)
+        self.tell(f"Studies found: {len(studies)}." if studies else "No study matches.", notes)
+        if len(studies) == 1 and not notes:
+            self.studies.setCurrentIndex(self.studies.model().index(0, 0))
+
+    def _list_series(self) -> None:
+        self.series.fill()
+        self.drop()
+        if chosen := self.studies.chosen:
+            server, uid = self._server, chosen[0].study.uid
+            self.talk(
+                "Listing the series…",
+                lambda progress: network.find_series(server, uid, progress=progress),
+                lambda found: self._show_series(*found),
+            )
+
+    def _show_series(self, series: list[FoundSeries], notes: list[Note]) -> None:
+        self.series.fill(
+            series, [(s.number, s.modality, s.file_count, s.description) for s in series]
+        )
+        self.tell(f"Series in this study: {len(series)}.", notes)
+        self.refresh()
+
+    def _retrieve(
+        self, wanted: list[FoundSeries], at: int = 0, notes: tuple[Note, ...] = ()
+    ) -> None:
+        """One series after another, each listed as soon as it is whole."""
+        tally = f"Series retrieved: {at} of {len(wanted)}."
+        if at == len(wanted):
+            self.tell(f"{tally} Open them from the list of studies in the main window.", notes)
+            return
+
+        def arrived(catalogue: Catalogue) -> None:
+            said = catalogue.notes
+            if catalogue.entries:
+                self._listed(catalogue)
+            else:
+                said += (Note("A retrieved series holds no image that Trasluz can show.", True),)
+            self._show_usage()
+            self._retrieve(wanted, at + 1, (*notes, *said))
+
+        self._storing = True
+        self.talk(
+            f"Retrieving series {at + 1} of {len(wanted)}…",
+            partial(_fetch, self._server, wanted[at], self._store),
+            arrived,
+            failed=lambda error: self.tell(f"{error} {tally}", notes, warning=True),
+            stopped=f"Stopped. {tally}",
+        )
+
+    def _send(self) -> None:
+        SendDialog(self, self._workspace, self._server).open()
+
+    def _show_usage(self) -> None:
+        store = self._store
+
+        def show(usage: tuple[int, int]) -> None:
+            self.usage.setText(
+                f"Studies kept on this computer: {usage[0]} ({usage[1] / 1e6:.0f} MB), in"
+                f" {store.folder}"
+            )
+
+        self._jobs.submit(
+            (self._key, "usage"), "Measuring a folder", lambda _: store.usage(), show, quiet=True
+        )
+
+    def done(self, result: int) -> None:
+        self._jobs.drop((self._key, "usage"))
+        for child in self.findChildren(TalkingDialog):
+            child.drop()
+        super().done(result)
+
+    def _reveal(self) -> None:
+        try:
+            self._store.create()
+        except TrasluzError as error:
+            self.complain(error)
+            return
+        if not QDesktopServices.openUrl(QUrl.fromLocalFile(self._store.folder)):
+            self.tell(f"The folder is {self._store.folder}.")
+
+    def _empty(self) -> None:
+        store = self._store
+        inside = store.folder.resolve()
+        folders = {file.parent for file in files_of(self._workspace.tableau)}
+        if any(folder.resolve().is_relative_to(inside) for folder in folders):
+            self.tell("Some retrieved series are open; close them first.", warning=True)
+            return
+        question = (
+            "Delete every retrieved study from this computer? The PACS keeps its own. A saved"
+            " session that uses one opens again once it has been retrieved again."
+        )
+        if files.ask(self, question, ("Delete", "Cancel")) != "Delete":
+            return
+
+        def finished(text: str, warning: bool = False) -> None:
+            self.tell(text, warning=warning)
+            self._show_usage()
+
+        self._emptied()
+        self._storing = True
+        self.talk(
+            "Deleting the retrieved studies…",
+            lambda _: store.empty(),
+            lambda _: finished("The retrieved studies were deleted."),
+            failed=lambda error: finished(str(error), True),
+            writes=True,
+        )

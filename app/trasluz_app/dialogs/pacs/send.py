@@ -1,0 +1,143 @@
+"""Sending a layer, or the colour view, to a server as a new series."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QPushButton, QWidget
+
+from trasluz.display.annotate import date_text, patient_text
+from trasluz.display.exporting import AS_SHOWN, image_to_save
+from trasluz.errors import TrasluzError
+from trasluz.image import Image
+from trasluz.io.dicom import network
+from trasluz.io.dicom.network import Sent, Server
+from trasluz.progress import Progress
+from trasluz.scene.content import Tableau
+from trasluz.scene.notices import warnings_for
+from trasluz_app.dialogs.pacs.base import TalkingDialog
+from trasluz_app.state.workspace import Workspace
+from trasluz_app.widgets.basics import Chooser, form, label, say
+
+
+def _prepare(tableau: Tableau, what: str, progress: Progress) -> Image:
+    image = image_to_save(tableau, what, "", progress)
+    network.check_sendable(image)
+    return image
+
+
+class SendDialog(TalkingDialog):
+    """The image is made first, so that the one described is the one that is sent."""
+
+    def __init__(self, parent: QWidget, workspace: Workspace, server: Server) -> None:
+        super().__init__(parent, "Send to PACS", workspace.jobs)
+        self._workspace, self._server = workspace, server
+        self._image: Image | None = None
+        self._sending = self._waiting = False
+        tableau = workspace.tableau
+        names = {shown.id: shown.layer.name for shown in reversed(tableau.members)}
+        names[AS_SHOWN] = "The visible layers in colour, as shown"
+        self.what = Chooser(
+            "What to send", "A layer's values, or the colour view", names, lambda _: self._prepare()
+        )
+        self.what.show_value(tableau.selected.id if tableau.selected else AS_SHOWN)
+        self.facts = {name: label() for name in ("To", "Patient", "Study", "As")}
+        self.facts["To"].setText(
+            f"{server.label} ({server.title} at {server.address}), encrypted"
+            if server.tls
+            else f"{server.label} ({server.title} at {server.address}), not encrypted"
+        )
+        self.cautions = label(role="warning")
+        rows = form()
+        rows.addRow("Send", self.what)
+        for name, fact in self.facts.items():
+            rows.addRow(name, fact)
+        self.body.addLayout(rows)
+        self.body.addWidget(self.cautions)
+        self.message.setMinimumHeight(4 * self.fontMetrics().lineSpacing())
+        self.body.addWidget(self.activity, 1)
+        self.add_buttons("&Send")
+        self.ok.setToolTip("Store it on the server, where others can see it")
+        # Enter, pressed once too often, must not put something in a patient's record.
+        self.ok.setAutoDefault(False)
+        for each in self.findChildren(QPushButton):
+            each.setDefault(each not in (self.ok, self.stop))
+        self.setMinimumWidth(540)
+        workspace.changed.connect(self._go_on)
+        self._prepare()
+
+    def refresh(self) -> None:
+        self.ok.setEnabled(self._image is not None and not self.working)
+        self.what.setEnabled(not (self._sending and self.working))
+
+    def accept(self) -> None:
+        image, server = self._image, self._server
+        if image is None or self.working:
+            return
+        self._sending = True
+        self.talk(
+            f"Sending to {server.label}…",
+            lambda progress: network.send_image(server, image, progress=progress),
+            self._sent,
+            failed=self._not_sent,
+            stopped="Stopped; nothing was sent.",
+            writes=True,
+        )
+
+    def reject(self) -> None:
+        """While sending, stop and stay, to say how much the server already has."""
+        if self._sending and self.working:
+            self.stop.click()
+        else:
+            super().reject()
+
+    def _go_on(self) -> None:
+        if self._waiting and self.isVisible():
+            self._prepare()
+
+    def _prepare(self) -> None:
+        self._image, self._sending = None, False
+        self.drop()
+        for name in ("Patient", "Study", "As"):
+            self.facts[name].clear()
+        say(self.cautions, "")
+        tableau, what = self._workspace.tableau, self.what.value()
+        ids = [shown.id for shown in tableau.members] if what == AS_SHOWN else [what]
+        lags = {tableau.lags.get(id, "") for id in ids}
+        self._waiting = "updating" in lags
+        if self._waiting:
+            self.tell("Waiting for the image to be finished…")
+        elif lags - {""} or any(id not in tableau.ready for id in ids):
+            self.tell("This image is not finished; bring it up to date first.", warning=True)
+        else:
+            self.talk(
+                "Preparing the image…",
+                partial(_prepare, tableau, what),
+                partial(self._describe, warnings_for(tableau)),
+            )
+
+    def _describe(self, warnings: list[str], image: Image) -> None:
+        self._image, study = image, image.study
+        who = (patient_text(study), study.patient_id, date_text(study.birth_date))
+        self.facts["Patient"].setText("   ".join(filter(None, who)))
+        self.facts["Study"].setText(f"{date_text(study.date)}   {study.description}".strip())
+        size = "×".join(map(str, image.geometry.shape))
+        self.facts["As"].setText(f"A new derived series in that study: {image.name}, {size}")
+        own = [note.text for note in image.notes if note.warning]
+        unsaid = [text for text in own if not any(text in warning for warning in warnings)]
+        say(self.cautions, "\n".join(dict.fromkeys((*warnings, *unsaid))))
+        self.tell("It becomes part of the patient's record, and Trasluz cannot take it back.")
+        self.refresh()
+        self.adjustSize()
+
+    def _not_sent(self, error: TrasluzError) -> None:
+        self.complain(error)
+        self._workspace.refused.emit(str(error))
+
+    def _sent(self, sent: Sent) -> None:
+        said = f"Sent to {self._server.label} as a new series. Images: {sent.file_count}."
+        warned = any(note.warning for note in sent.notes)
+        signal = self._workspace.refused if warned else self._workspace.informed
+        signal.emit(" ".join((said, *(note.text for note in sent.notes))))
+        if isinstance(owner := self.parent(), TalkingDialog) and not owner.working:
+            owner.tell(said, sent.notes)
+        self._image = None
+        super().accept()

@@ -1,0 +1,121 @@
+"""How to reach one PACS."""
+
+import contextlib
+import ipaddress
+import re
+import ssl
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any
+
+from trasluz.errors import ParameterError, TrasluzError
+
+#: Seconds of silence that may be allowed.
+SHORTEST_WAIT, LONGEST_WAIT = 0.1, 3600
+_HOST_NAME = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?", re.ASCII)
+_TITLE = re.compile(r"[ -\[\]-~]{1,16}")
+
+
+class PacsError(TrasluzError):
+    """A server could not be reached, refused, went silent or left its work unfinished."""
+
+
+@dataclass(frozen=True)
+class Server:
+    """A PACS, as its administrator describes it. The fields' names are those of the settings."""
+
+    host: str
+    port: int
+    #: The server's AE title.
+    title: str
+    name: str = ""
+    #: The AE title that the server knows this computer by.
+    own_title: str = "TRASLUZ"
+    #: "get" (C-GET), or "move" (C-MOVE), for which the server connects back to `own_port`.
+    method: str = "get"
+    own_port: int = 11112
+    #: Seconds of silence after which the server is given up.
+    timeout: float = 30.0
+    tls: bool = False
+    #: PEM files. With no `ca`, the authorities that the system trusts.
+    ca: str = ""
+    certificate: str = ""
+    key: str = ""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if type(value) not in ((int, float) if field.type is float else (field.type,)):
+                raise ParameterError(f"The server's {field.name} has a value of the wrong kind.")
+        if not _is_host(self.host):
+            raise ParameterError(
+                "The server's address must be a host name or an IP address, with no port; ask the"
+                " PACS administrator for it."
+            )
+        if not (0 < self.port < 65536 and 0 < self.own_port < 65536):
+            raise ParameterError("A port must be a number from 1 to 65535.")
+        if not all(_TITLE.fullmatch(t) and t.strip() for t in (self.title, self.own_title)):
+            raise ParameterError(
+                "An AE title must have 1 to 16 characters, with no accents or backslashes."
+            )
+        if self.method not in ("get", "move"):
+            raise ParameterError("The way to retrieve must be get or move.")
+        if not SHORTEST_WAIT <= self.timeout <= LONGEST_WAIT:
+            raise ParameterError(
+                f"The time-out must be from {SHORTEST_WAIT} to {LONGEST_WAIT} seconds."
+            )
+        if not self.tls and (self.ca or self.certificate or self.key):
+            raise ParameterError("Certificates are used only with TLS; turn TLS on or remove them.")
+        if self.key and not self.certificate:
+            raise ParameterError("A private key needs its certificate; choose that too.")
+
+    @property
+    def label(self) -> str:
+        return self.name or self.title
+
+    @property
+    def address(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    def tls_context(self, *, listening: bool = False) -> ssl.SSLContext:
+        """There is no way to skip verification, in either direction."""
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if listening else ssl.PROTOCOL_TLS_CLIENT)
+        context.minimum_version = ssl.TLSVersion.TLSv1_2
+        context.verify_mode = ssl.CERT_REQUIRED
+        if listening and not self.certificate:
+            raise ParameterError(
+                "C-MOVE over TLS needs a certificate for this computer; choose one, or use C-GET."
+            )
+        try:
+            context.load_verify_locations(self.ca) if self.ca else context.load_default_certs()
+        except (OSError, ValueError):
+            raise ParameterError(
+                f"{self.ca} cannot be read as an authority's certificate; choose a PEM file."
+            ) from None
+        try:
+            if self.certificate:
+                # With no password given, OpenSSL would wait for one on the terminal.
+                context.load_cert_chain(self.certificate, self.key or None, password=lambda: "")
+        except (OSError, ValueError):
+            raise ParameterError(
+                f"{self.certificate} cannot be used with its private key; choose matching PEM"
+                " files with no password."
+            ) from None
+        return context
+
+
+def servers_from(entries: Iterable[Any]) -> list[Server]:
+    """The usable servers among saved settings. Keys from a newer version are passed over."""
+    known, servers = {field.name for field in fields(Server)}, []
+    for entry in entries:
+        with contextlib.suppress(ParameterError, TypeError, AttributeError):
+            servers.append(Server(**{key: value for key, value in entry.items() if key in known}))
+    return servers
+
+
+def _is_host(text: str) -> bool:
+    try:
+        return not ipaddress.ip_address(text).is_unspecified
+    except ValueError:
+        # The resolver would read "0" or "10.1" as an address that nobody meant.
+        return bool(_HOST_NAME.fullmatch(text)) and not re.fullmatch(r"[\d.]+", text)

@@ -1,0 +1,209 @@
+import json
+import socket
+import threading
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+
+import trasluz
+from support import dicom_files
+from support.orthanc import listeners, orthanc
+from support.pacs import Archive, slices
+from support.user import LEFT
+from trasluz.display.exporting import AS_SHOWN
+from trasluz.io.dicom import network
+from trasluz_app.dialogs.pacs.browser import PacsDialog
+from trasluz_app.dialogs.pacs.send import SendDialog
+from trasluz_app.dialogs.pacs.server import ServerDialog
+from trasluz_app.dialogs.pacs.settings import Servers, own_store
+from trasluz_app.state.preferences import Preferences, home
+
+
+def pacs(user, server=None):
+    if server is not None:
+        Servers(user.window.preferences).save(server)
+    user.do("pacs")
+    return user.dialog(PacsDialog)
+
+
+def pick(user, listing, column, text):
+    (item,) = listing.findItems(text, Qt.MatchFlag.MatchContains, column)
+    user.click(listing.viewport(), listing.visualItemRect(item).center().toTuple())
+
+
+@pytest.fixture
+def archive():
+    with Archive(slices()) as mock:
+        study = {"StudyInstanceUID": "2.25.1", "PatientName": "<b>Phantom"}
+        series = {"SeriesInstanceUID": "2.25.2", "NumberOfSeriesRelatedInstances": 4}
+        mock.answers = [
+            dicom_files.item(QueryRetrieveLevel="STUDY", **study),
+            dicom_files.item(QueryRetrieveLevel="SERIES", **series),
+        ]
+        yield mock
+
+
+@pytest.fixture
+def found(user, archive):
+    dialog = pacs(user, archive.server)
+    user.type(dialog.terms["name"], "Ph")
+    user.click(dialog.search)
+    return dialog
+
+
+def test_find_retrieve_fuse_send_and_find_the_result_in_the_same_study(user, data, tmp_path):
+    case = data / "volumes/sarcoma-002/dicom"
+    originals = {"MR": trasluz.load(case / "MR_T1"), "PT": trasluz.load(case / "PET")}
+    study = originals["MR"].study
+    with orthanc(tmp_path) as server:
+        network.send_files(server, [case, dicom_files.write(tmp_path / "other", slices())])
+        dialog = pacs(user)
+        user.click(dialog.add)
+        form = user.dialog(ServerDialog)
+        user.choose(form.method, "move")
+        for field in ("name", "host", "port", "title", "own_port"):
+            user.type(form.boxes[field], getattr(server, field))
+        user.click(form.test)
+        assert form.message.text().startswith("Archive answers")
+        user.click(form.ok)
+
+        user.type(dialog.terms["patient_id"], study.patient_id)
+        user.choose(dialog.modality, "PT")
+        user.click(dialog.search)
+        assert [each.study.uid for each in dialog.studies.found] == [study.uid]
+        before = dialog.series.found
+        pick(user, dialog.series, 1, "MR")
+        user.click(dialog.retrieve)
+        user.click(dialog.change)
+        form = user.dialog(ServerDialog)
+        user.choose(form.method, "get")
+        user.click(form.ok)
+        user.click(dialog.search)
+        pick(user, dialog.series, 1, "PT")
+        user.click(dialog.retrieve)
+        assert listeners() == []
+
+        browser = user.window.studies
+        for item, original in zip(browser.series_items, originals.values(), strict=True):
+            browser.tree.setCurrentItem(item)
+            user.click(browser.open)
+            np.testing.assert_array_equal(user.tableau.selected.image.data, original.data)
+            np.testing.assert_array_equal(user.tableau.selected.image.affine, original.affine)
+        panel = user.panel("Fusion")
+        user.click(panel.switch)
+        fused = user.tableau.ready[panel.fused.id].image
+
+        for what in (panel.fused.id, AS_SHOWN):
+            user.click(dialog.send)
+            send = user.dialog(SendDialog)
+            user.choose(send.what, what)
+            assert server.address in send.facts["To"].text()
+            assert study.patient_id in send.facts["Patient"].text()
+            user.click(send.ok)
+            assert dialog.message.text().startswith("Sent to Archive")
+        user.click(dialog.search)
+        assert [each.study.uid for each in dialog.studies.found] == [study.uid]
+        assert len([each for each in dialog.series.found if each not in before]) == 2
+        pick(user, dialog.series, 3, "Trasluz fuse")
+        user.click(dialog.retrieve)
+    browser.tree.setCurrentItem(browser.series_items[-1])
+    user.click(browser.open)
+    back = user.tableau.selected.image
+    assert back.study.uid == study.uid
+    assert back.header.ImageType[0] == "DERIVED"
+    np.testing.assert_allclose(back.affine, fused.affine, atol=1e-3)
+    np.testing.assert_allclose(back.data, fused.data, atol=np.ptp(fused.data) / 30000)
+
+
+def test_nothing_is_contacted_until_asked(user, monkeypatch):
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *args, **options: 1 / 0)
+    dialog = pacs(user)
+    assert not any(each.isEnabled() for each in (dialog.search, dialog.test, dialog.send))
+    user.click(dialog.add)
+    form = user.dialog(ServerDialog)
+    assert form.boxes["host"].text() == form.boxes["port"].text() == ""
+    user.click(form.ok)
+    assert "address must be" in form.message.text()
+    for field, text in (("host", "127.0.0.1"), ("port", 104), ("title", "ONE")):
+        user.type(form.boxes[field], text)
+    user.click(form.ok)
+    assert Servers(Preferences()).chosen.address == "127.0.0.1:104"
+    assert json.loads((home() / "settings.json").read_text())["version"] == 1
+    assert listeners() == []
+    user.answers.append("Remove")
+    user.click(dialog.remove)
+    assert Servers(Preferences()).chosen is None
+    assert not dialog.search.isEnabled()
+
+
+@pytest.mark.parametrize("ending", ["drop", "stop", "close", "quit"])
+def test_an_interrupted_series_is_not_listed(user, archive, found, ending):
+    halfway = threading.Event()
+
+    def before(number, event):
+        if number == 2:
+            halfway.set()
+            archive.drop(event) if ending == "drop" else archive.over.wait(60)
+
+    archive.before = before
+    user.qtbot.mouseClick(found.retrieve_all, LEFT)
+    user.qtbot.waitUntil(halfway.is_set, timeout=20_000)
+    if ending == "stop":
+        user.click(found.stop)
+    elif ending == "close":
+        user.answers.append("Stop and close")
+        found.close()
+    elif ending == "quit":
+        user.leave()
+        user.start()
+    user.wait()
+    if ending in ("drop", "stop"):
+        assert "Series retrieved: 0 of 1" in found.message.text()
+        assert found.retrieve_all.isEnabled()
+    assert not user.window.studies.series_items
+    assert not any(own_store().folder.iterdir())
+
+
+def test_the_folder_is_emptied_and_a_session_opens_after_retrieving_again(user, found):
+    user.click(found.retrieve_all)
+    assert "computer: 1 " in found.usage.text()
+    browser = user.window.studies
+    browser.tree.setCurrentItem(browser.series_items[0])
+    user.click(browser.open)
+    user.click(found.empty)
+    assert "close them first" in found.message.text()
+    user.paths.append(user.folder / "work")
+    user.do("save session")
+    session = user.window.document.path
+    user.do("close all")
+    user.answers.append("Delete")
+    user.click(found.empty)
+    assert not any(own_store().folder.iterdir())
+    assert "computer: 0 " in found.usage.text()
+    user.click(found.retrieve_all)
+    assert user.open(session).image.shape == (8, 8, 4)
+
+
+def test_sending_waits_for_consent_and_says_what_is_wrong(user, archive, found, tmp_path):
+    user.open_array(np.ones((8, 8, 4), np.int16))
+    user.click(found.send)
+    send = user.dialog(SendDialog)
+    assert "no patient's study" in send.message.text()
+    assert not send.ok.isEnabled()
+    send.close()
+    user.answers.append("Discard")
+    user.do("close all")
+    for id in ("P1", "P2"):
+        user.open(dicom_files.write(tmp_path / id, slices(PatientID=id)))
+    user.click(found.send)
+    send = user.dialog(SendDialog)
+    assert "different patients" in send.cautions.text()
+    user.key(Qt.Key.Key_Return, send.what)
+    assert not archive.stored
+    user.click(found.send)
+    send = user.dialog(SendDialog)
+    archive.store_status = lambda number: 0xA700 * (number == 3)
+    user.click(send.ok)
+    assert "only 2 of 4" in send.message.text()
+    assert {each.PatientID for each in archive.stored} == {"P2"}
