@@ -52,7 +52,11 @@ def with_sidecar(image: Image, path: Path) -> Image:
         unit=unit or image.unit,
         files=(*image.files, file),
         header={**image.header, "Sidecar": sidecar},
-    ).noted(f"The modality{' and the unit' if unit else ''} came from the BIDS sidecar.")
+    ).noted(
+        "The modality and the unit came from the BIDS sidecar."
+        if unit
+        else "The modality came from the BIDS sidecar."
+    )
 
 
 def with_assumed_modality(image: Image) -> Image:

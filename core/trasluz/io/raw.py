@@ -24,10 +24,10 @@ class NeedsLayout(ReadError):
     """A file may be raw voxels, but their shape and type were not given."""
 
     def __init__(self, path: Path, layout: str = "their shape and type") -> None:
-        fault = "is not an image in a format that Trasluz knows;"
+        fault = f"{path} is not an image in a format that Trasluz knows;"
         if path.suffix.lower() == ".img":
-            fault = "has no header; put its .hdr file in the same folder or,"
-        super().__init__(f"{path} {fault} if it holds raw voxels, give {layout}.")
+            fault = f"{path} has no header; put its .hdr file in the same folder or,"
+        super().__init__(f"{fault} if it holds raw voxels, give {layout}.")
         self.path = path
 
     def __reduce__(self) -> tuple[type, tuple[Path]]:
@@ -48,14 +48,15 @@ def read_raw(
             "shape must be two to four whole numbers of at least 1, and offset at least 0."
         )
     wanted, held = math.prod(sizes) * stored.itemsize, path.stat().st_size - offset
-    layout = f"{' × '.join(map(str, sizes))} of {stored.name}"
+    size = " × ".join(map(str, sizes))
     if held < wanted:
         raise ReadError(
-            f"{path} holds {max(held, 0):,} bytes of voxels, but {layout} needs {wanted:,};"
-            " check the shape, the type and the offset."
+            f"{path} holds {max(held, 0):,} bytes of voxels, but {size} of {stored.name} needs"
+            f" {wanted:,}; check the shape, the type and the offset."
         )
     order = {"<": ", little-endian", ">": ", big-endian"}.get(stored.str[0], "")
-    notes = [Note(f"Read as raw voxels, {layout}{order}; their orientation is unknown.")]
+    text = f"Read as raw voxels, {size} of {stored.name}{order}; their orientation is unknown."
+    notes = [Note(text)]
     if held > wanted:
         text = f"The last {held - wanted:,} bytes were not read; check the shape, type and offset."
         notes.append(Note(text, warning=True))

@@ -51,9 +51,11 @@ def scan(path: PathLike, *, progress: Progress | None = None) -> Catalogue:
 def choose(catalogue: Catalogue, series: int | str | None, path: Path) -> tuple[Entry, list[Note]]:
     """The entry that was asked for, or else the only real one; and what to say of the rest."""
     entries = catalogue.entries
+    if not entries and catalogue.notes:
+        why = catalogue.notes[0].text.rstrip(".")
+        raise ReadError(f"{path} holds no image that Trasluz can read ({why}); choose another.")
     if not entries:
-        why = "".join(f" ({note.text.rstrip('.')})" for note in catalogue.notes[:1])
-        raise ReadError(f"{path} holds no image that Trasluz can read{why}; choose another.")
+        raise ReadError(f"{path} holds no image that Trasluz can read; choose another.")
     if series is not None:
         # A file's key is its path, which is shorter when its own folder is scanned.
         for wanted in (series, str(series).rpartition("/")[2]):

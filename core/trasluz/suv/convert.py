@@ -178,13 +178,9 @@ def _solved(image: Image, kind: str, given: Mapping[str, Any]) -> tuple[Floats, 
 
 def _notes(work: Calculation) -> tuple[Note, ...]:
     notes = [Note(work.route), *work.notes]
-    for used, text in (
-        (True, "Entered by hand for SUV: {}."),
-        (False, "Entered, but of no effect on this SUV: {}."),
-    ):
-        names = [
-            LABELS[n].lower() for n in LABELS if n in work.entered and (n in work.used) == used
-        ]
-        if names:
-            notes.append(Note(text.format(", ".join(names)), warning=used))
+    entered = {name: label.lower() for name, label in LABELS.items() if name in work.entered}
+    if used := ", ".join(label for name, label in entered.items() if name in work.used):
+        notes.append(Note(f"Entered by hand for SUV: {used}.", warning=True))
+    if unused := ", ".join(label for name, label in entered.items() if name not in work.used):
+        notes.append(Note(f"Entered, but of no effect on this SUV: {unused}."))
     return tuple(dict.fromkeys(notes))

@@ -138,8 +138,9 @@ class Calculation:
     def _values(self, facts: Mapping[str, Fact], names: tuple[str, ...]) -> dict[str, Any]:
         self.used |= dict.fromkeys(names)
         if missing := [name for name in names if name not in facts]:
-            them = "it" if len(missing) == 1 else "them"
-            raise SuvError(f"the file gives no {_listed(missing)}; enter {them}")
+            if len(missing) == 1:
+                raise SuvError(f"the file gives no {_listed(missing)}; enter it")
+            raise SuvError(f"the file gives no {_listed(missing)}; enter them")
         for name in set(names) & set(AMOUNTS):
             amount, value = AMOUNTS[name], facts[name].value
             if not amount.low <= value <= amount.high:
@@ -188,14 +189,15 @@ class Calculation:
                 " correct the times"
             )
         if say:
-            each = ", and on to each slice's own time" if uptake.delays is not None else ""
-            self.notes.append(
-                Note(
-                    f"The dose was decayed for {waited / 60:.1f} min, from the injection"
-                    f" ({facts['injection_time'].origin}) to the reference time"
-                    f" ({reference.origin}){each}."
-                )
+            minutes, start, end = waited / 60, facts["injection_time"].origin, reference.origin
+            text = (
+                f"The dose was decayed for {minutes:.1f} min, from the injection ({start}) to the"
+                f" reference time ({end})."
+                if uptake.delays is None
+                else f"The dose was decayed for {minutes:.1f} min, from the injection ({start}) to"
+                f" the reference time ({end}), and on to each slice's own time."
             )
+            self.notes.append(Note(text))
             if waited <= 0 and not admin:
                 text = (
                     "The scan starts no later than the injection; check the times if it is static."

@@ -107,12 +107,12 @@ def _planes(depths: Floats, notes: list[Note]) -> NDArray[np.intp]:
     spare = np.maximum.accumulate(np.rint(depths / span * steps).astype(np.intp) - order)
     planes = np.minimum(spare, steps - count + 1) + order
     moved = np.abs(planes * span / steps - depths).max()
-    text = (
-        f"The slices are unevenly spaced or some are missing: {_gaps_text(gaps)}. They were"
-        f" resampled to {span / steps:.3g} mm; every slice is kept, within {moved:.2f} mm of its"
-        " position, and what lies between is interpolated."
+    fault = f"The slices are unevenly spaced or some are missing: {_gaps_text(gaps)}."
+    remedy = (
+        f"They were resampled to {span / steps:.3g} mm; every slice is kept, within {moved:.2f} mm"
+        " of its position, and what lies between is interpolated."
     )
-    notes.append(Note(text, warning=True))
+    notes.append(Note(f"{fault} {remedy}", warning=True))
     return np.asarray(planes)
 
 
@@ -122,12 +122,17 @@ def _gaps_text(gaps: Floats) -> str:
         first = gaps[starts[-1]]
         if abs(gap - first) > max(ON_PLANE * first, min(ROUNDING, 0.2 * first)):
             starts.append(at)
-    return ", ".join(
-        f"{'a gap of ' if stop - start == 1 else ''}{round(gaps[start:stop].mean(), 2):g} mm"
-        f" {'between' if stop - start == 1 else 'apart from'} slice {start + 1}"
-        f" {'and' if stop - start == 1 else 'to'} {stop + 1}"
-        for start, stop in itertools.pairwise([*starts, len(gaps)])
-    )
+    text = ""
+    for start, stop in itertools.pairwise([*starts, len(gaps)]):
+        size, low, high = f"{round(gaps[start:stop].mean(), 2):g}", start + 1, stop + 1
+        if stop - start > 1:
+            run = f"{size} mm apart from slice {low} to {high}"
+            text = f"{text}, {run}" if text else run
+        elif text:
+            text = f"{text}, a gap of {size} mm between slice {low} and {high}"
+        else:
+            text = f"a gap of {size} mm between slice {low} and {high}"
+    return text
 
 
 def _in_picture(stack: Stack) -> Grid:

@@ -162,16 +162,20 @@ def _start(header: Header, headers: list[Header], half_life: float | None) -> Fa
         return Fact(series, "Series Time", doubt) if series else None
     if series and -SAME_TIME <= earliest - series < timedelta(hours=12):
         return Fact(series, "Series Time")
-    why = "The series time is missing or was rewritten after the scan, so "
     reference = first.number("FrameReferenceTime")
     if reference is None or not 0 <= reference < 1e8:
-        return Fact(earliest, "the earliest Acquisition Time", why + "the first frame's is used.")
+        doubt = (
+            "The series time is missing or was rewritten after the scan, so the first frame's is"
+            " used."
+        )
+        return Fact(earliest, "the earliest Acquisition Time", doubt)
     # GE counts the reference time to the start of a frame; others count it to its mean activity.
     into = timedelta() if maker.startswith("GE") or not reference else _mean_delay(first, half_life)
     return Fact(
         earliest + into - timedelta(milliseconds=reference),
         "Acquisition Time and Frame Reference Time",
-        why + "the start was worked out from the frame times.",
+        "The series time is missing or was rewritten after the scan, so the start was worked out"
+        " from the frame times.",
     )
 
 

@@ -105,14 +105,13 @@ def scan_dicom(path: Path, progress: Progress | None = None) -> Catalogue:
                 replace(e, handle=replace(e.handle, notes=(*e.handle.notes, more))) for e in entries
             ]
     if not entries and found.damaged:
-        raise ReadError(_damage_text(found.damaged) + "; copy or export it again.")
+        raise _all_damaged(found.damaged)
     if not entries and not path.is_dir():
         what = ", ".join(sorted({_class_name(report.header) for report in found.reports} - {""}))
-        if not members or members[0].size:
-            why = f"holds no DICOM image{f' (only {what})' if what else ''}"
-        else:
-            why = "is empty"
-        raise ReadError(f"{path} {why}; choose a file or folder of images.")
+        if members and not members[0].size:
+            raise ReadError(f"{path} is empty; choose a file or folder of images.")
+        only = f" (only {what})" if what else ""
+        raise ReadError(f"{path} holds no DICOM image{only}; choose a file or folder of images.")
     for things, what, warning in (
         ([i.member.place for i in found.damaged], "damaged DICOM file(s)", True),
         ([i.member.place for i in found.reports], "DICOM file(s) with no image", False),
@@ -267,9 +266,9 @@ def _entries(path: Path, found: _Findings, absent: Counter[str], progress: Progr
             series = Series(stack, notes)
             if own and stack.placed:
                 advice = "; copy it again, or move it away to open the series without it."
-                series = replace(series, refusal=_damage_text(own) + advice)
+                series = replace(series, refusal=_damage_text(own, advice))
             elif own:
-                text = _damage_text(own) + ", and is missing from this series."
+                text = _damage_text(own, ", and is missing from this series.")
                 series = replace(series, notes=(*notes, Note(text, warning=True)))
             entries.append(_entry(path, series, uid if len(stacks) == 1 else ""))
     entries.sort(key=_list_order)
@@ -363,10 +362,19 @@ def _has_neighbours(path: Path, header: Header, opener: Opener) -> bool:
 
 
 def _names(places: Sequence[Path]) -> str:
-    more = f" and {len(places) - NAMED} more" if len(places) > NAMED else ""
-    return ", ".join(place.name for place in places[:NAMED]) + more
+    named = ", ".join(place.name for place in places[:NAMED])
+    return f"{named} and {len(places) - NAMED} more" if len(places) > NAMED else named
 
 
-def _damage_text(damaged: list[Instance]) -> str:
-    more = f", like {len(damaged) - 1} other file(s)" if len(damaged) > 1 else ""
-    return f"{damaged[0].member} is damaged ({damaged[0].parsed.fault}){more}"
+def _damage_text(damaged: list[Instance], end: str) -> str:
+    end = f", like {len(damaged) - 1} other file(s){end}" if len(damaged) > 1 else end
+    return f"{damaged[0].member} is damaged ({damaged[0].parsed.fault}){end}"
+
+
+def _all_damaged(damaged: list[Instance]) -> ReadError:
+    member, fault = damaged[0].member, damaged[0].parsed.fault
+    if more := len(damaged) - 1:
+        return ReadError(
+            f"{member} is damaged ({fault}), like {more} other file(s); copy or export it again."
+        )
+    return ReadError(f"{member} is damaged ({fault}); copy or export it again.")

@@ -121,11 +121,14 @@ def _in_whole_numbers(image: Image, notes: list[Note]) -> Image:
     clipped = int(np.count_nonzero(finite & ((data < low) | (data > high))))
     scaled = (data.astype(np.float64) - low) * (top / ((high - low) or 1))
     pixels = np.rint(np.nan_to_num(scaled).clip(0, top))
+    highest = f"{high:.7g} {image.unit}".rstrip()
     text = "Values were rounded to 8 bits, 0 to 255" if eight_bits else (
-        f"Values from {low:.7g} to {high:.7g} {image.unit}".rstrip() + " were mapped to 0 to 65535"
+        f"Values from {low:.7g} to {highest} were mapped to 0 to 65535"
     )  # fmt: skip
-    text += f", and {clipped:,} beyond that were clipped" if clipped else ""
-    text += "" if finite.all() else ", and those that are not numbers were set to an end of it"
+    if clipped:
+        text = f"{text}, and {clipped:,} beyond that were clipped"
+    if not finite.all():
+        text = f"{text}, and those that are not numbers were set to an end of it"
     notes.append(Note(f"{text}; save as .tif or .nii.gz to keep them exactly."))
     return replace(
         image,
