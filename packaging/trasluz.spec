@@ -1,0 +1,77 @@
+# The one-folder build, for PyInstaller: python3 packaging/bootstrap.py build
+import shutil
+import sys
+from pathlib import Path
+
+from PyInstaller.depend.bindepend import get_imports
+from PyInstaller.utils.hooks import collect_data_files, collect_submodules, copy_metadata
+
+HERE, WORK = Path(SPECPATH).resolve(), Path(workpath).resolve()
+sys.path[:0] = [str(HERE / "frozen"), str(HERE.parent / "core")]
+
+import contents
+from icons import make_icons
+from notices import write_notices
+from trasluz import __version__
+
+make_icons(contents.RESOURCES / "icon.svg", WORK)
+stamp = WORK / "kernel_stamp.py"
+stamp.write_text(f"_KERNELS = {contents.kernel_digest()!r}\n")
+
+analysis = Analysis(
+    [str(HERE / "frozen" / "entry.py")],
+    pathex=[str(package.parent) for package in contents.PACKAGES],
+    hiddenimports=[
+        *contents.own_modules(),
+        # These libraries import their codecs by name.
+        *collect_submodules("pydicom.pixels"),
+        *collect_submodules("imagecodecs", lambda name: not name.endswith(("numcodecs", "__main__"))),
+        "openjpeg",
+    ],
+    datas=[
+        *contents.resource_files(),
+        # pylibjpeg finds its decoders by their entry points.
+        *copy_metadata("pylibjpeg-openjpeg"),
+        # Not ReportLab's other fonts: one is under the GPL.
+        *collect_data_files("reportlab", includes=["fonts/Vera*.ttf"]),
+    ],
+    excludes=contents.excluded_modules(),
+    runtime_hooks=[str(stamp)],
+    module_collection_mode=dict.fromkeys(contents.kernel_modules(), "py"),
+)
+files = contents.trim(
+    analysis.binaries + analysis.datas, lambda binary: [name for name, _ in get_imports(binary)]
+)
+notices = WORK / "THIRD-PARTY-NOTICES.txt"
+write_notices(files + analysis.pure + analysis.scripts, WORK, notices)
+
+archive = PYZ(analysis.pure)
+icon = {"win32": str(WORK / "trasluz.ico"), "darwin": str(WORK / "trasluz.icns")}.get(sys.platform)
+# Only Windows and macOS tell a program with a console from one without. A bundle starts the first.
+programs = {"trasluz-window": False, "trasluz": True} if icon else {"trasluz": True}
+executables = [
+    EXE(archive, analysis.scripts, exclude_binaries=True, name=name, console=console, icon=icon)
+    for name, console in programs.items()
+]
+folder = COLLECT(*executables, files, name="trasluz")
+
+beside = [notices]
+if sys.platform == "linux":
+    beside += [HERE / "linux" / "install.sh", HERE / "linux" / "trasluz.desktop", WORK / "trasluz.png"]
+for file in beside:
+    shutil.copy(file, folder.name)
+
+if sys.platform == "darwin":
+    BUNDLE(
+        *executables,
+        files,
+        [(notices.name, str(notices), "DATA")],
+        name="Trasluz.app",
+        icon=icon,
+        version=__version__,
+        info_plist={
+            "CFBundleExecutable": "trasluz-window",
+            "LSBackgroundOnly": False,
+            "NSHighResolutionCapable": True,
+        },
+    )
