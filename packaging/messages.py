@@ -46,7 +46,11 @@ def _strings(node: ast.AST) -> Iterator[tuple[int, str]]:
     else:
         for field, value in ast.iter_fields(node):
             for child in value if isinstance(value, list) else [value]:
-                if isinstance(child, ast.AST) and field not in ("annotation", "returns"):
+                # An annotation holds text only if it declares a parameter.
+                quoted_type = field in ("annotation", "returns") and not isinstance(
+                    child, ast.Subscript
+                )
+                if isinstance(child, ast.AST) and not quoted_type:
                     yield from _strings(child)
 
 

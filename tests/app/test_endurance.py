@@ -28,7 +28,9 @@ from trasluz_app.state.document import recovery_folder
 
 def test_random_actions_end_in_no_fault_and_no_stale_result(user, monkeypatch):
     monkey = Monkey(user, monkeypatch, int(os.environ.get("TRASLUZ_SEED", "1")))
-    monkey.run(int(os.environ.get("TRASLUZ_ACTIONS", "400")))
+    monkey.run(
+        int(os.environ.get("TRASLUZ_ACTIONS", "400")), patient="TRASLUZ_ACTIONS" not in os.environ
+    )
     assert user.workspace.history.undo_label or not user.workspace.scene.layers
 
 

@@ -54,8 +54,12 @@ def write_inputs(folder):
     eye = (np.hypot(x - 100, y - 80) < 55)[..., None] * (220, 110, 30) + rng.uniform(
         0, 9, (160, 200, 3)
     )
-    pictures = {"film": rng.integers(0, 4000, (90, 70)).astype(np.uint16), "eye": eye.astype(np.uint8),
-                "smear": synthetic_smear((160, 200), radius=11)[0], "dot": np.zeros((1, 1), np.uint8)}  # fmt: skip
+    pictures = {
+        "film": rng.integers(0, 4000, (90, 70)).astype(np.uint16),
+        "eye": eye.astype(np.uint8),
+        "smear": synthetic_smear((160, 200), radius=11)[0],
+        "dot": np.zeros((1, 1), np.uint8),
+    }
     for name, pixels in pictures.items():
         Picture.fromarray(pixels).save(folder / f"{name}.png")
     (folder / "broken.nii").write_bytes(b"\0" * 20)
@@ -71,8 +75,16 @@ class Monkey:
         monkeypatch.setenv("TRASLUZ_REFERENCES", str(user.folder / "library"))
         monkeypatch.setattr(files, "_run", self._path)
         monkeypatch.setattr(files, "ask_text", lambda *words: self.rng.choice(["", "mine"]))
-        self.moves = {self.open: 2, self.menu: 5, self.poke: 14, self.mouse: 7, self.undo: 2,
-                      self.user.window.jobs.cancel: 0.4, self.close: 0.5, self.settle: 1}  # fmt: skip
+        self.moves = {
+            self.open: 2,
+            self.menu: 5,
+            self.poke: 14,
+            self.mouse: 7,
+            self.undo: 2,
+            self.user.window.jobs.cancel: 0.4,
+            self.close: 0.5,
+            self.settle: 1,
+        }
 
     def _path(self, dialog):
         dialog.deleteLater()
@@ -82,19 +94,20 @@ class Monkey:
             : self.rng.randrange(8)
         ]
 
-    def run(self, count):
+    def run(self, count, patient=False):
+        """Waiting for each action's jobs makes a run the same every time."""
         for done in range(count):
             self.user.answers.clear()
             self.rng.choices(list(self.moves), list(self.moves.values()))[0]()
-            QApplication.processEvents()
+            self.settle() if patient else QApplication.processEvents()
             QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
             assert not self.user.faults, (done, self.user.faults)
             if done % 100 == 99:
                 self.check()
 
     def check(self):
-        """No result is stale: each is what its recipe gives when all is made again from nothing."""
-        self.user.wait()
+        """No result is stale: each is what its recipe gives when it is made again."""
+        self.settle()
         tableau = self.user.tableau
         scene = tableau.scene.removing(
             *tableau.lags, *(x.id for x in tableau.scene.made_by("stain-reference"))
@@ -109,6 +122,9 @@ class Monkey:
             self.user.window.opener.open([self.rng.choice(self.inputs)])
 
     def settle(self):
+        window = self.user.window
+        window.controls.projections.spin(False)
+        window.cine.run(False)
         self.user.wait()
 
     def close(self):

@@ -1,5 +1,7 @@
 """Driving the real window with the mouse and the keyboard."""
 
+import os
+
 import nibabel as nib
 import numpy as np
 from PySide6.QtCore import QCoreApplication, QEvent, QPoint, QPointF, Qt, SignalInstance
@@ -73,10 +75,12 @@ class User:
 
     def wait(self):
         QApplication.processEvents()
-        self.qtbot.waitUntil(
-            lambda: not self.window.jobs.busy() and "updating" not in self.tableau.lags.values(),
-            timeout=180_000,
-        )
+
+        def idle():
+            assert not self.window.jobs.busy(), [job.label for job in self.window.jobs.visible]
+            assert "updating" not in self.tableau.lags.values(), self.workspace.scene
+
+        self.qtbot.waitUntil(idle, timeout=int(os.environ.get("TRASLUZ_PATIENCE", "180")) * 1000)
         QApplication.processEvents()
 
     def open(self, *paths, **options):

@@ -13,9 +13,9 @@ from trasluz.image import Image
 from trasluz.progress import Progress
 from trasluz_app.jobs import Jobs
 from trasluz_app.state.latest import Latest
-from trasluz_app.viewer.painting import as_qimage
 from trasluz_app.widgets.basics import described, label, row
 from trasluz_app.widgets.parameter_form import ParameterForm, Tick
+from trasluz_app.widgets.pictures import as_qimage
 
 _SIDE = 200
 MakeImage = Callable[[Progress], Image]

@@ -16,7 +16,6 @@ from trasluz.scene.aligning import over
 from trasluz.scene.content import Shown
 from trasluz.scene.model import Layer, new_id
 from trasluz_app.state.workspace import Workspace
-from trasluz_app.viewer.painting import strip
 from trasluz_app.widgets.basics import (
     Chooser,
     described,
@@ -29,6 +28,7 @@ from trasluz_app.widgets.basics import (
 )
 from trasluz_app.widgets.numbers import SliderBox
 from trasluz_app.widgets.parameter_form import Tick
+from trasluz_app.widgets.pictures import strip
 
 _ID = Qt.ItemDataRole.UserRole
 _NAME = Qt.ItemDataRole.UserRole + 1

@@ -13,8 +13,8 @@ from trasluz.language import Verbatim, tr
 from trasluz.progress import Progress
 from trasluz_app.opening import Opener
 from trasluz_app.state.workspace import Workspace
-from trasluz_app.viewer.painting import as_qimage
 from trasluz_app.widgets.basics import button, described, label, plain_tip, say
+from trasluz_app.widgets.pictures import as_qimage
 
 if TYPE_CHECKING:
     from trasluz.io.catalogue import Catalogue, Entry

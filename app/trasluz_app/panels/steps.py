@@ -104,6 +104,7 @@ class StackEditor(QWidget):
     def append(self, step: str, **settings: Any) -> None:
         self._at = len(self._stack)
         self._attempt(lambda: self._stack.added(step, **settings))
+        self._show()
 
     def _attempt(self, make: Callable[[], Stack], merge: str = "") -> None:
         try:

@@ -32,9 +32,9 @@ class CineBar(QWidget):
         self.hide()
 
     def toggle(self) -> None:
-        self._run(bool(self._layer) and not self._timer.isActive())
+        self.run(bool(self._layer) and not self._timer.isActive())
 
-    def _run(self, on: bool) -> None:
+    def run(self, on: bool) -> None:
         if on != self._timer.isActive():
             self._timer.start() if on else self._timer.stop()
             self.play.setIcon(icon("pause" if on else "play"))
@@ -54,7 +54,7 @@ class CineBar(QWidget):
         self.setVisible(series is not None)
         if series is None:
             self._layer = ""
-            self._run(False)
+            self.run(False)
             return
         image = series.content.image
         if series.id != self._layer:

@@ -1,4 +1,4 @@
-"""Painting pixels and marks with Qt."""
+"""Painting marks with Qt."""
 
 import functools
 import math
@@ -6,26 +6,13 @@ from collections.abc import Iterable
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QFontMetricsF, QImage, QPainter, QPen, QPixmap
+from PySide6.QtGui import QColor, QFont, QFontMetricsF, QImage, QPainter, QPen
 
-from trasluz.display.colour_maps import Pixels
 from trasluz.display.marks import Bar, Handle, Line, Mark, Text
+from trasluz_app.widgets.pictures import as_qimage
 
 _SHADE = QColor(0, 0, 0, 150)
 _SHARES = {"l": 0.0, "t": 0.0, "m": 0.5, "r": 1.0, "b": 1.0}
-
-
-def as_qimage(pixels: Pixels) -> QImage:
-    """A view of contiguous pixels; keep them alive for as long as it is used."""
-    height, width = pixels.shape
-    return QImage(pixels.data, width, height, 4 * width, QImage.Format.Format_RGBX8888)
-
-
-def strip(table: Pixels, width: int, height: int) -> QPixmap:
-    """A colour map from left to right."""
-    return QPixmap.fromImage(
-        as_qimage(np.ascontiguousarray(table[np.newaxis])).scaled(width, height)
-    )
 
 
 @functools.lru_cache(maxsize=64)

@@ -25,9 +25,10 @@ from trasluz.display.outlines import marking_marks
 from trasluz.language import tr
 from trasluz_app.state import navigation
 from trasluz_app.viewer.controls import Controls
-from trasluz_app.viewer.painting import as_qimage, paint_marks
+from trasluz_app.viewer.painting import paint_marks
 from trasluz_app.viewer.tools import Drag, Hit
 from trasluz_app.widgets.basics import icon, icon_button
+from trasluz_app.widgets.pictures import as_qimage
 
 LENS_PIXELS, LENS_POWER = 220, 3
 _WHEEL_NOTCH = 120

@@ -25,6 +25,8 @@ def image_to_save(tableau: Tableau, what: str, grid: str, progress: Progress) ->
     from trasluz.display.compose import capture
     from trasluz.resample import resample
 
+    if {what, grid} - {"", AS_SHOWN, *tableau.ready}:
+        raise ParameterError("That layer has been closed; choose another.")
     if what == AS_SHOWN:
         visible = [shown for shown in tableau.members if shown.layer.visible]
         if not visible or tableau.reference is None:
