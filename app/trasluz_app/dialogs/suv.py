@@ -69,6 +69,7 @@ class SuvForm(QWidget):
             if _text(entry) != self._shown.get(entry.name):
                 self._shown[entry.name] = _text(entry)
                 field.setText(_text(entry))
+                field.setCursorPosition(0)
             field.setEnabled(entry.correctable)
             needed = entry.used or working.refusal
             self._origins[entry.name].setText(

@@ -132,6 +132,9 @@ class AlignPanel(Panel):
                 box.show_value(round(value, 3))
                 box.setEnabled(enabled)
             self._shift_label.setText(f"Shift, {grid.length_unit}")
+        else:
+            for box in self.numbers:
+                box.show_value(0)
         self.landmarks.refresh()
         self.motion.refresh()
 

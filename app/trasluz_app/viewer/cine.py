@@ -5,7 +5,8 @@ from PySide6.QtWidgets import QHBoxLayout, QLabel, QSlider, QWidget
 
 from trasluz_app.state import navigation
 from trasluz_app.state.workspace import Workspace
-from trasluz_app.widgets.basics import described, icon, icon_button, silenced
+from trasluz_app.widgets.basics import described, icon_button, silenced
+from trasluz_app.widgets.icons import icon
 from trasluz_app.widgets.numbers import NumberBox
 
 DEFAULT_RATE = 8.0

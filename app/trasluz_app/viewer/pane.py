@@ -27,7 +27,8 @@ from trasluz_app.state import navigation
 from trasluz_app.viewer.controls import Controls
 from trasluz_app.viewer.painting import paint_marks
 from trasluz_app.viewer.tools import Drag, Hit
-from trasluz_app.widgets.basics import icon, icon_button
+from trasluz_app.widgets.basics import icon_button
+from trasluz_app.widgets.icons import icon
 from trasluz_app.widgets.pictures import as_qimage
 
 LENS_PIXELS, LENS_POWER = 220, 3

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, Qt
-from PySide6.QtGui import QIcon, QPainter, QPaintEvent
+from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QComboBox,
     QFormLayout,
@@ -21,15 +21,9 @@ from PySide6.QtWidgets import (
 )
 
 from trasluz.language import tr
+from trasluz_app.widgets.icons import icon
 
 W = TypeVar("W", bound=QWidget)
-
-
-def icon(name: str) -> QIcon:
-    """One of the Material Design icons."""
-    import qtawesome
-
-    return qtawesome.icon(f"mdi6.{name}", color="#cfd6dd", color_disabled="#59616b")
 
 
 def plain_tip(text: str) -> str:

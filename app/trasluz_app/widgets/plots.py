@@ -11,6 +11,7 @@ from PySide6.QtWidgets import (
     QAbstractItemView,
     QGraphicsItem,
     QHeaderView,
+    QSizePolicy,
     QTableWidget,
     QTableWidgetItem,
     QWidget,
@@ -27,6 +28,8 @@ def plot(name: str, height: int = 150) -> Any:
     """A still pyqtgraph plot with no menu."""
     widget = described(pg.PlotWidget(background="#14171b", enableMenu=False), name)
     widget.setMinimumHeight(height)
+    # pyqtgraph asks for 600×480, which would make a panel scroll.
+    widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
     widget.setMouseEnabled(False, False)
     widget.hideButtons()
     for side in ("left", "bottom"):
