@@ -15,7 +15,8 @@ from trasluz_app.dialogs import files
 from trasluz_app.languages import LANGUAGES
 from trasluz_app.state import navigation
 from trasluz_app.toolbar import ViewControls
-from trasluz_app.widgets.basics import icon, plain_tip
+from trasluz_app.widgets.basics import plain_tip
+from trasluz_app.widgets.icons import icon
 
 if TYPE_CHECKING:
     from trasluz_app.main_window import MainWindow
@@ -29,7 +30,15 @@ _SWITCHES = (
     ("neurological", "&Neurological convention (left on the left)", ""),
 )
 _STEPS = {"undo": "&Undo", "redo": "&Redo"}
-_NEED_AN_IMAGE = ("save", "picture", "details", "key", "save session", "save session as")
+_NEED_AN_IMAGE = (
+    "save",
+    "picture",
+    "details",
+    "key",
+    "save session",
+    "save session as",
+    "save recipe",
+)
 _ABOUT = (
     f"Trasluz {__version__}\n\nIt fuses MR, CT, PET and SPECT volumes, adjusts contrast, and "
     "analyses colour in photographs.\n\nTrasluz is not a certified medical device, and has not "
@@ -99,6 +108,7 @@ class Menus:
         )
         add("open", "&Open files…", window.choose_files, "Ctrl+O", "file-outline")
         add("open raw", "Open ra&w…", self._choose_raw)
+        add("pacs", "PACS: fi&nd, retrieve and send…", self._show_pacs, "Ctrl+Shift+P")
         add("open session", "Open s&ession…", window.sessions.choose)
         self.recent = menu.addMenu(tr("&Recent"))
         self.recent.setToolTipsVisible(True)
@@ -114,6 +124,9 @@ class Menus:
             partial(window.sessions.save, rename=True),
             "Ctrl+Shift+S",
         )
+        menu.addSeparator()
+        add("save recipe", "Save as a &batch recipe…", self._save_recipe)
+        add("batch", "R&un a batch…", self._show_batch)
         menu.addSeparator()
         add("close layer", "Close &layer", window.layers.close_selected, "Ctrl+W")
         add("close all", "&Close all", window.close_all, "Ctrl+Shift+W")
@@ -218,6 +231,30 @@ class Menus:
         from trasluz_app.dialogs.manual import ManualDialog
 
         ManualDialog(self._window).show()
+
+    def _show_pacs(self) -> None:
+        from trasluz_app.dialogs.pacs.browser import PacsDialog
+
+        window = self._window
+        shown = [dialog for dialog in window.findChildren(PacsDialog) if dialog.isVisible()]
+        parts = (window.preferences, window.opener.listed.emit, window.studies.clear)
+        dialog = shown[0] if shown else PacsDialog(window, self._workspace, *parts)
+        dialog.show()
+        dialog.activateWindow()
+
+    def _save_recipe(self) -> None:
+        from trasluz_app.dialogs.batch import RecipeDialog
+
+        RecipeDialog(self._window, self._workspace, self._window.preferences).open()
+
+    def _show_batch(self) -> None:
+        from trasluz_app.dialogs.batch import BatchDialog
+
+        window = self._window
+        shown = [dialog for dialog in window.findChildren(BatchDialog) if dialog.isVisible()]
+        dialog = shown[0] if shown else BatchDialog(window, self._workspace, window.preferences)
+        dialog.show()
+        dialog.activateWindow()
 
     def _show_shortcuts(self) -> None:
         from trasluz_app.dialogs.shortcuts import ShortcutSheet

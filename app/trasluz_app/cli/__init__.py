@@ -34,6 +34,7 @@ COMMANDS = {
     "opacity": "measure the opacity in slit-lamp photographs",
     "normalise": "give blood smears the colours of a reference",
     "references": "list, add or remove the named references for normalise",
+    "batch": "repeat the work saved in a recipe on a list of cases",
     "pacs": "test, search, retrieve from or send to a PACS",
 }
 

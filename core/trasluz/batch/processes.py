@@ -1,0 +1,79 @@
+"""Workers on this computer.
+
+Each has a pipe of its own and one case at a time. So a death is laid at the right case's door,
+where `ProcessPoolExecutor` would fail every case in hand.
+"""
+
+import contextlib
+import multiprocessing
+import signal
+from multiprocessing.connection import wait
+from typing import Any
+
+from trasluz.batch.orders import fulfil
+from trasluz.errors import TrasluzError
+
+
+class Processes:
+    def __init__(self, count: int) -> None:
+        self._count = count
+        #: Both by pipe.
+        self._workers: dict[Any, Any] = {}
+        self._busy: dict[Any, int] = {}
+
+    def room(self) -> int:
+        return self._count
+
+    def start(self, number: int, order: str) -> None:
+        pipe = (
+            next((pipe for pipe in self._workers if pipe not in self._busy), None) or self._hire()
+        )
+        self._busy[pipe] = number
+        # If it has died, `collect` finds that out.
+        with contextlib.suppress(OSError):
+            pipe.send(order)
+
+    def collect(self, seconds: float) -> list[tuple[int, str | None]]:
+        replies = []
+        pipe: Any
+        for pipe in wait(list(self._busy), seconds):
+            try:
+                reply = pipe.recv()
+            except (EOFError, OSError):
+                reply = None
+                self._dismiss(pipe)
+            replies.append((self._busy.pop(pipe), reply))
+        return replies
+
+    def close(self) -> None:
+        for pipe in list(self._workers):
+            self._dismiss(pipe)
+
+    def _hire(self) -> Any:
+        # Forking is unsafe beside the window's threads.
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        try:
+            process.start()
+        except OSError as error:
+            raise TrasluzError(f"A worker cannot be started ({error.strerror}).") from error
+        finally:
+            theirs.close()
+        self._workers[ours] = process
+        return ours
+
+    def _dismiss(self, pipe: Any) -> None:
+        process = self._workers.pop(pipe)
+        process.kill()
+        process.join()
+        process.close()
+        pipe.close()
+
+
+def _serve(pipe: Any) -> None:
+    # Ctrl+C reaches every process of the terminal, and is the batch's to act on.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            pipe.send(fulfil(pipe.recv()))

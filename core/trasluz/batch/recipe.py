@@ -1,0 +1,134 @@
+"""The batch recipe: a scene whose sources are named by the columns of a list of cases."""
+
+import json
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import msgspec
+
+from trasluz.errors import ParameterError, ReadError, TrasluzError
+from trasluz.io import SAVE_FORMATS
+from trasluz.outputs import PathLike, atomic_file
+from trasluz.scene.derivations import in_order
+from trasluz.scene.measuring import MASK
+from trasluz.scene.model import Layer, Scene
+from trasluz.scene.session import Session, _check, _number, is_session
+from trasluz.scene.view import View
+
+FORMAT, VERSION, ENDING = "trasluz-batch-recipe", 1, ".trasluz-batch"
+MAX_BYTES = 4 * 2**20
+#: The column that names a case.
+CASE = "case"
+#: A column "PET" may have "PET series" and so on beside it, each an option of `load`.
+OPTIONS = ("series", "modality", "unit")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A source that each case has its own of, and what the recipe takes it to be."""
+
+    name: str
+    modality: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class BatchRecipe:
+    scene: Scene
+    #: By layer id. Any other source is the same for every case.
+    columns: dict[str, Column]
+    view: View = field(default_factory=View)
+    #: Ids of the layers that are saved.
+    results: tuple[str, ...] = ()
+    #: A key of `SAVE_FORMATS`.
+    save_as: str = "NIfTI"
+    anonymise: bool = False
+    #: Sentences on what was left out of the scene, and what was kept that may not suit every case.
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def headings(self) -> list[str]:
+        return [column.name for column in self.columns.values()]
+
+
+def plain(heading: str) -> str:
+    """What two headings have in common if a person would take them for the same."""
+    return " ".join(heading.replace("_", " ").casefold().split())
+
+
+def working_order(scene: Scene) -> list[Layer]:
+    """The layers, each after its inputs and after the one that it is registered to."""
+
+    def waiting(layer: Layer) -> Layer:
+        fixed = layer.registered.inputs if layer.registered else ()
+        return replace(layer, recipe=replace(layer.recipe, inputs=layer.recipe.inputs + fixed))
+
+    return [scene.layer(x.id) for x in in_order(Scene(tuple(map(waiting, scene.layers))))]
+
+
+def check_headings(names: list[str]) -> None:
+    if not names:
+        raise ParameterError("A batch needs at least one image that differs from case to case.")
+    taken = [CASE, *(plain(f"{name} {option}") for name in names for option in ("", *OPTIONS))]
+    for name in names:
+        if not (name[:1].isalnum() and name.isprintable() and len(name) <= 40):
+            raise ParameterError(
+                "A column's name must start with a letter or a digit, and have 1 to 40 characters."
+            )
+        if taken.count(plain(name)) > 1:
+            raise ParameterError(f"The column name '{name}' is taken; choose another.")
+
+
+def recipe_text(recipe: BatchRecipe) -> str:
+    record = msgspec.to_builtins(recipe, enc_hook=_number)
+    return json.dumps({"format": FORMAT, "version": VERSION} | record, indent=1) + "\n"
+
+
+def save_recipe(
+    recipe: BatchRecipe, path: PathLike, *, force: bool = False, inputs: tuple[Path, ...] = ()
+) -> None:
+    with atomic_file(path, force=force, inputs=inputs) as draft:
+        draft.write_text(recipe_text(recipe), encoding="ascii")
+
+
+def load_recipe(path: PathLike) -> BatchRecipe:
+    file = Path(path)
+    try:
+        if not file.is_file():
+            raise ReadError(f"There is no file called {file}; check the path.")
+        record = json.loads(file.read_bytes()) if file.stat().st_size <= MAX_BYTES else None
+    except OSError as error:
+        raise ReadError(f"{file} cannot be read ({error.strerror}).") from error
+    except (ValueError, RecursionError):
+        record = None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        if is_session(file):
+            raise ReadError(f"{file} is a session; open it, and save it as a batch recipe.")
+        raise ReadError(f"{file} is empty, cut short or not a batch recipe.")
+    if record.get("version") != VERSION:
+        raise ReadError(f"{file} was saved by a newer Trasluz; update this one to open it.")
+    try:
+        return checked(msgspec.convert(record, BatchRecipe))
+    except (msgspec.ValidationError, TrasluzError) as error:
+        raise ReadError(f"{file} is a damaged recipe ({str(error).rstrip('.')}).") from error
+
+
+def checked(recipe: BatchRecipe) -> BatchRecipe:
+    scene = recipe.scene
+    check_headings(recipe.headings)
+    ids = {layer.id for layer in scene.layers}
+    if not recipe.columns.keys() <= {layer.id for layer in scene.layers if not layer.recipe.inputs}:
+        raise ParameterError("a column is not a source")
+    if not {*recipe.results, *(marking.layer for marking in scene.markings)} <= ids:
+        raise ParameterError("it names a layer that is not there")
+    if recipe.save_as not in SAVE_FORMATS:
+        raise ParameterError(f"there is no format called {recipe.save_as!r}")
+    if any(marking.shape != MASK for marking in scene.markings):
+        raise ParameterError("it holds a region that was drawn by hand")
+    if any(x.registered and len(x.registered.inputs) != 1 for x in scene.layers):
+        raise ParameterError("a registration needs one fixed layer")
+    for id in recipe.columns:
+        scene = scene.setting(id, path="")
+    _check(Session(scene, recipe.view))
+    working_order(scene)
+    return recipe

@@ -1,0 +1,155 @@
+"""Running a recipe over a list of cases."""
+
+import contextlib
+import os
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from trasluz.batch.cases import Case, CaseList
+from trasluz.batch.cluster import Cluster
+from trasluz.batch.orders import ATTEMPTS, KILLED, Order, Pool, made_in, unusable
+from trasluz.batch.processes import Processes
+from trasluz.batch.recipe import BatchRecipe, recipe_text
+from trasluz.batch.results import DONE, FAILED, SUMMARY, Outcome, Record, Results, opened, signature
+from trasluz.errors import TrasluzError, WriteError
+from trasluz.outputs import PathLike
+from trasluz.parameters import Number, operation
+from trasluz.progress import Progress
+from trasluz.tables import write_csv
+
+WORKERS = Number("Workers", "How many cases are worked on at a time.", 1, 60)
+#: Told a case's place in the list and its outcome, on the batch's thread.
+Listener = Callable[[int, Outcome], object]
+
+
+def usual_workers() -> int:
+    """Few, because each holds a case in memory and spreads its kernels over all the cores."""
+    return min(max((os.cpu_count() or 1) // 2, 1), 4)
+
+
+@operation
+def run_batch(
+    recipe: BatchRecipe,
+    cases: CaseList,
+    folder: PathLike,
+    *,
+    workers: Annotated[int | None, WORKERS] = None,
+    scheduler: str | None = None,
+    listener: Listener | None = None,
+    progress: Progress | None = None,
+) -> list[Outcome]:
+    """Do each case that `folder` does not hold up to date, and return the outcome of all.
+
+    The summary is written however the batch ends. Local workers are spawned, so a script must call
+    this under ``if __name__ == "__main__":``.
+    """
+    progress = progress or Progress()
+    with opened(Path(folder), [cases.path]) as results:
+        batch = _Batch(cases.cases, results, listener, progress)
+        try:
+            batch.survey(recipe_text(recipe))
+            if batch.waiting:
+                pool: Pool = (
+                    Cluster(scheduler, workers)
+                    if scheduler
+                    else Processes(workers or usual_workers())
+                )
+                with contextlib.closing(pool):
+                    batch.work(pool)
+        except BaseException:
+            with contextlib.suppress(WriteError):
+                batch.summarise()
+            raise
+        batch.summarise()
+    return batch.outcomes
+
+
+class _Batch:
+    def __init__(
+        self,
+        cases: tuple[Case, ...],
+        results: Results,
+        listener: Listener | None,
+        progress: Progress,
+    ) -> None:
+        self._cases, self._results = cases, results
+        self._listener, self._progress = listener, progress
+        self._orders: dict[int, Order] = {}
+        self._ended = 0
+        self.outcomes = [Outcome(case.name) for case in cases]
+        self.waiting: deque[int] = deque()
+
+    def survey(self, recipe: str) -> None:
+        """Settle the cases that are faulty or done already, and queue the rest."""
+        for number, case in enumerate(self._cases):
+            self._progress.report(self._ended / len(self._cases), "Checking the cases")
+            try:
+                if case.problem:
+                    raise TrasluzError(case.problem)
+                signed = signature(recipe, case, self._progress)
+                if earlier := self._results.finished(case, signed):
+                    self._end(number, replace(earlier, resumed=True))
+                    continue
+                self._results.check(case)
+            except (TrasluzError, OSError, ValueError, RuntimeError) as error:
+                # Its folder may be that of another row with the same name, so it is left alone.
+                self._end(number, Outcome(case.name, FAILED, _sentence(error)))
+                continue
+            bench = self._results.unfinished / str(number)
+            self._orders[number] = Order(recipe, case, signed, str(bench))
+            self.waiting.append(number)
+
+    def work(self, pool: Pool) -> None:
+        in_hand, deaths, total = 0, Counter[int](), len(self._cases)
+        while self.waiting or in_hand:
+            self._progress.report(self._ended / total, f"Case {self._ended + 1} of {total}")
+            room = pool.room()
+            while self.waiting and in_hand < room:
+                number = self.waiting.popleft()
+                try:
+                    Path(self._orders[number].bench).mkdir(exist_ok=True)
+                except OSError as error:
+                    raise WriteError(_sentence(error)) from error
+                pool.start(number, self._orders[number].text())
+                in_hand += 1
+            for number, reply in pool.collect(0.1):
+                in_hand -= 1
+                deaths[number] += reply is None
+                if reply is not None:
+                    self._take(number, Record.of(reply).outcome)
+                elif deaths[number] < ATTEMPTS:
+                    self.waiting.append(number)
+                else:
+                    self._take(number, Outcome(self._cases[number].name, FAILED, KILLED))
+
+    def summarise(self) -> None:
+        rows = [outcome.row() for outcome in self.outcomes]
+        write_csv(rows, self._results.folder / SUMMARY, force=True)
+
+    def _take(self, number: int, outcome: Outcome) -> None:
+        case = self._cases[number]
+        if outcome.status == DONE:
+            try:
+                self._results.publish(case, made_in(Path(self._orders[number].bench)))
+            except (TrasluzError, OSError) as error:
+                outcome = Outcome(case.name, FAILED, _sentence(error))
+        if outcome.status == FAILED:
+            self._results.withdraw(case)
+        self._end(number, outcome)
+
+    def _end(self, number: int, outcome: Outcome) -> None:
+        self.outcomes[number] = outcome
+        self._ended += 1
+        if self._listener is not None:
+            self._listener(number, outcome)
+
+
+def _sentence(error: Exception) -> str:
+    if isinstance(error, TrasluzError):
+        return str(error)
+    return (
+        unusable(error) if isinstance(error, OSError) else "This system refuses one of its paths."
+    )

@@ -1,0 +1,181 @@
+"""One case, in whichever process it has been given to."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from trasluz.batch.cases import Case, safe_name
+from trasluz.batch.recipe import BatchRecipe, Column, working_order
+from trasluz.batch.results import DONE, Outcome, Record, sizes, stamp
+from trasluz.display.exporting import files_of, image_to_save
+from trasluz.display.layouts import panes_for
+from trasluz.display.snapshot import snapshot
+from trasluz.errors import ParameterError
+from trasluz.image import Image
+from trasluz.io import SAVE_FORMATS, load, save, scan
+from trasluz.io.catalogue import SeveralSeries
+from trasluz.measurement import rows
+from trasluz.metadata import Note
+from trasluz.parameters import settle
+from trasluz.progress import Progress
+from trasluz.registration import register
+from trasluz.scene.content import Content, Shown, Tableau
+from trasluz.scene.derivations import task_for
+from trasluz.scene.measuring import Measured, measure_scene, place_of, table_rows
+from trasluz.scene.model import Layer, as_matrix
+from trasluz.scene.notices import warnings_for
+from trasluz.scene.sources import in_suv
+from trasluz.tables import write_csv
+
+#: Of a mask's figures on each image, these go into the summary too.
+_SUMMARISED = re.compile(r"unit|min|max|mean|sd|(suv_)?peak|.*volume_ml|voxel_area.*|total_.*")
+
+
+class _Findings:
+    def __init__(self) -> None:
+        self.notes: list[Note] = []
+        self.figures: dict[str, Any] = {}
+
+    def warn(self, text: str) -> None:
+        self.notes.append(Note(text, warning=True))
+
+    def add(self, owner: str, figures: dict[str, Any]) -> None:
+        for key, value in figures.items():
+            value = value.item() if hasattr(value, "item") else value
+            finite = not isinstance(value, float) or math.isfinite(value)
+            self.figures[f"{owner}: {key}"] = value if finite else None
+
+    def texts(self, warning: bool) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(note.text for note in self.notes if note.warning == warning))
+
+
+def run_case(recipe: BatchRecipe, case: Case, folder: Path, progress: Progress) -> Record:
+    """Write a case's results into an empty folder."""
+    found = _Findings()
+    tableau = _realised(recipe, case, found, progress)
+    for text in warnings_for(tableau):
+        found.warn(text)
+    for shown in tableau.ready.values():
+        found.notes += [note for note in shown.content.image.notes if not note.warning]
+    measured = measure_scene(tableau, progress)
+    for each in measured:
+        found.notes += each.measurement.all_notes
+        for row in rows(each.measurement):
+            if not row.get("voxels"):
+                found.warn(f"{each.marking.name} covers nothing of {row.get('source')}.")
+            figures = {key: value for key, value in row.items() if _SUMMARISED.fullmatch(key)}
+            found.add(f"{each.marking.name} on {row.get('source')}", figures)
+    if measured:
+        write_csv(table_rows(measured), folder / "measurements.csv")
+    ending = "".join(SAVE_FORMATS[recipe.save_as][:1])
+    for id in recipe.results:
+        name = safe_name(tableau.scene.layer(id).name.lower().replace(" ", "-"))
+        path = folder / (("snapshot-image" if name == "snapshot" else name) + ending)
+        image = image_to_save(tableau, id, "", progress)
+        found.notes += save(image, path, anonymise=recipe.anonymise, progress=progress)
+    _draw(tableau, measured, folder / "snapshot.png")
+    given = [Path(path) for path in case.paths.values()]
+    others = sorted(f for f in set(files_of(tableau)) if not any(map(f.is_relative_to, given)))
+    return Record(
+        Outcome(case.name, DONE, "", found.texts(True), found.figures, case.folder),
+        found.texts(False),
+        also_read={str(file): stamp(file) for file in others},
+        written=sizes(folder),
+    )
+
+
+def _realised(recipe: BatchRecipe, case: Case, found: _Findings, progress: Progress) -> Tableau:
+    scene, contents = recipe.scene, dict[str, Content]()
+    for layer in progress.each(working_order(scene)):
+        if layer.id in recipe.columns:
+            content = _source(layer, recipe.columns[layer.id], case, found, progress)
+        else:
+            task = task_for(layer, scene, contents)
+            assert task is not None
+            content = task.run(progress)
+        contents[layer.id] = content
+        if layer.frame >= content.image.frames:
+            found.warn(f"{layer.name} has no frame {layer.frame + 1}, so its last one was used.")
+        if callable(figures := getattr(content.report, "figures", None)):
+            found.add(layer.name, figures())
+        if layer.registered is not None:
+            (id,) = layer.registered.inputs
+            fixed = Shown(scene.layer(id), contents[id])
+            matrix = _register(fixed, Shown(layer, content), found, progress)
+            into = fixed.geometry.frame_of_reference
+            scene = scene.changing(layer.id, transform=as_matrix(matrix), aligned_to=into)
+    return Tableau(scene, recipe.view, contents)
+
+
+def _register(fixed: Shown, moving: Shown, found: _Findings, progress: Progress) -> Any:
+    assert moving.layer.registered is not None
+    settings = settle(register, moving.layer.registered.settings)
+    result = register(fixed.image, moving.image, **settings, progress=progress)
+    for doubt in result.doubts:
+        found.warn(f"Alignment of {moving.layer.name}: {doubt}")
+    figures = {
+        f"moved_{fixed.geometry.length_unit}": math.hypot(*result.shift),
+        "turned_degrees": math.hypot(*result.rotation),
+        "similarity_before": result.similarity_before,
+        "similarity_after": result.similarity_after,
+    }
+    found.add(moving.layer.name, {key: round(value, 3) for key, value in figures.items()})
+    return result.matrix
+
+
+def _source(
+    layer: Layer, column: Column, case: Case, found: _Findings, progress: Progress
+) -> Content:
+    stored = _read(case.paths[column.name], case.options.get(column.name, {}), column, progress)
+    name, wanted = column.name, column.modality
+    if wanted and not stored.modality:
+        stored = replace(stored, modality=wanted).noted(f"{name} was taken to be {wanted}.")
+    elif wanted and stored.modality != wanted:
+        found.warn(f"{name} is {stored.modality}, but the recipe was made on {wanted}.")
+    image = in_suv(stored, layer.recipe.settings.get("suv", "auto"))
+    if column.unit and not image.unit:
+        found.warn(f"{name} states no unit, but the recipe was made on {column.unit}.")
+    elif column.unit and image.unit != column.unit:
+        found.warn(f"{name} is in {image.unit}, but the recipe was made on {column.unit}.")
+    return Content.of(image, stored)
+
+
+def _read(path: str, cells: dict[str, str], column: Column, progress: Progress) -> Image:
+    """Of several series, the one that the list names, or else the only one of the modality."""
+    options: dict[str, Any] = dict(cells)
+    if series := cells.get("series"):
+        if number := re.fullmatch(r"(\d{1,6})([.,]0+)?([Ee]\+?0+)?", series):
+            options["series"] = int(number[1])
+        else:
+            entries = scan(path, progress=progress).entries
+            keys = [
+                e.key for e in entries if series.casefold() in (e.description.casefold(), e.key)
+            ]
+            if len(keys) != 1:
+                raise ParameterError(
+                    f"{path} has no single series called '{series}'; give its number in the list."
+                )
+            options["series"] = keys[0]
+    try:
+        return load(path, **options, progress=progress)
+    except SeveralSeries as several:
+        entries = several.catalogue.entries
+        keys = [e.key for e in entries if e.modality == column.modality and not e.is_localiser]
+        if len(keys) != 1 or not column.modality:
+            raise ParameterError(
+                f"{path} holds {len(entries)} series; choose one in a column called"
+                f" '{column.name} series'."
+            ) from None
+    image = load(path, **options, series=keys[0], progress=progress)
+    return image.noted(f"For {column.name}, the only {column.modality} series was taken.")
+
+
+def _draw(tableau: Tableau, measured: list[Measured], path: Path) -> None:
+    """With the crosshair in the first mask, if there is one."""
+    place = next(filter(None, map(place_of, measured)), None)
+    tableau = replace(tableau, view=tableau.view.looking(tableau.group, crosshair=place))
+    panes = len(panes_for(tableau))
+    size = (1000, 900) if panes == 1 else (560, 480) if panes < 5 else (400, 340)
+    snapshot(tableau, size, {each.marking.id: each.measurement for each in measured}).save(path)
