@@ -131,8 +131,8 @@ def test_a_damaged_session_is_refused_and_nothing_is_lost(user, work, damage, ca
 
 
 def test_the_sample_of_each_format_version_opens_whole(user):
-    user.open(SAMPLES / "session-1.trasluz")
-    stored = json.loads((SAMPLES / "session-1.trasluz").read_text())["scene"]
+    user.open(SAMPLES / "session-1" / "session.trasluz")
+    stored = json.loads((SAMPLES / "session-1" / "session.trasluz").read_text())["scene"]
     assert list(user.tableau.ready) == [layer["id"] for layer in stored["layers"]]
     assert len(user.window.controls.measurements.results) == len(stored["markings"]) == 7
     assert not user.refusals

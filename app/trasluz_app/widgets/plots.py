@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSize, Qt
 from PySide6.QtWidgets import (
     QAbstractItemView,
     QGraphicsItem,
@@ -24,12 +24,17 @@ from trasluz_app.widgets.basics import described, label, plain_tip, row
 CURVE_COLOURS = ("#5cc8ff", "#ffb05c", "#8be08f", "#ff8a80", "#c9a0ff", "#f2e6a0", "#d8dde3")
 
 
+class _Plot(pg.PlotWidget):
+    def sizeHint(self) -> QSize:
+        """pyqtgraph asks for 600×480, which would make a panel scroll."""
+        return QSize(200, self.minimumHeight())
+
+
 def plot(name: str, height: int = 150) -> Any:
     """A still pyqtgraph plot with no menu."""
-    widget = described(pg.PlotWidget(background="#14171b", enableMenu=False), name)
+    widget = described(_Plot(background="#14171b", enableMenu=False), name)
     widget.setMinimumHeight(height)
-    # pyqtgraph asks for 600×480, which would make a panel scroll.
-    widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+    widget.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
     widget.setMouseEnabled(False, False)
     widget.hideButtons()
     for side in ("left", "bottom"):
