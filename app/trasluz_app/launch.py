@@ -42,9 +42,19 @@ def warm_up(progress: Progress) -> None:
 def start(window: MainWindow) -> None:
     """Show a window and get ready for work."""
     window.show()
+    application().processEvents()
+    # Built now, while the user looks for a file, and not in the middle of showing it.
+    window.panels.prepare("Fusion")
     # A full collection takes over 100 ms once numba is loaded, and stops the GUI thread.
     gc.freeze()
-    window.jobs.submit("warm-up", "Starting", warm_up, lambda _: gc.freeze(), quiet=True)
+
+    def when_idle() -> None:
+        if window.jobs.busy():
+            QTimer.singleShot(250, window, when_idle)
+        else:
+            window.jobs.submit("warm-up", "Starting", warm_up, lambda _: gc.freeze(), quiet=True)
+
+    QTimer.singleShot(0, window, when_idle)
 
 
 def run_window(paths: Sequence[Path] = (), session: Session | None = None) -> int:

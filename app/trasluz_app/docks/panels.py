@@ -62,8 +62,8 @@ class PanelDock(QWidget):
             leaving, self.current = self.panel, ""
             if leaving is not None:
                 leaving.leave()
-            if name and name not in self._built:
-                self._build(name)
+            if name:
+                self.prepare(name)
             self.current = name
             self._stack.setCurrentWidget(self._built[name][1] if name else self._empty)
             self._controls.extra_marks = self.panel.marks if self.panel else lambda frame: []
@@ -73,7 +73,10 @@ class PanelDock(QWidget):
         if self.panel is not None:
             self.panel.refresh()
 
-    def _build(self, name: str) -> None:
+    def prepare(self, name: str) -> None:
+        """Build a panel, unless that has been done."""
+        if name in self._built:
+            return
         module, kind = next(entry.panel for entry in PANELS if entry.name == name).split(":")
         panel = getattr(import_module(f"trasluz_app.panels.{module}"), kind)(self._controls)
         panel.column.addStretch(1)
