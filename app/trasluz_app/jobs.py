@@ -5,19 +5,34 @@ alone delivers its result. Work is a plain function of a `Progress`: it must tak
 of what it needs, and hold no widget.
 """
 
+import contextlib
 import itertools
+import os
+import sys
+import threading
 import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
-from PySide6.QtCore import QCoreApplication, QEvent, QObject, QRunnable, Qt, QThreadPool, Signal
+from PySide6.QtCore import (
+    QCoreApplication,
+    QEvent,
+    QObject,
+    QRunnable,
+    Qt,
+    QThread,
+    QThreadPool,
+    Signal,
+)
 
 from trasluz.errors import Cancelled, TrasluzError
 from trasluz.progress import Progress
 
 #: Jobs mostly wait on the kernels' own threads; this many keeps a long one from blocking others.
 THREADS = 6
+#: Jobs give way to the GUI thread when the cores are all busy.
+NICENESS = 8
 
 
 @dataclass(eq=False)
@@ -54,6 +69,10 @@ class _Runnable(QRunnable):
     def run(self) -> None:
         job, deliver, outcomes = self._parts
         self._parts.clear()
+        if sys.platform == "linux":
+            # Qt's thread priorities do nothing here, but each thread can have its own niceness.
+            with contextlib.suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), NICENESS)
         try:
             job.progress.check()
             outcomes[job.number] = (job.work(job.progress), None)
@@ -77,6 +96,7 @@ class Jobs(QObject):
         super().__init__(parent)
         self._pool = QThreadPool(self)
         self._pool.setMaxThreadCount(THREADS)
+        self._pool.setThreadPriority(QThread.Priority.LowPriority)
         self._numbers = itertools.count()
         self._running: dict[Hashable, Job] = {}
         self._waiting: dict[Hashable, Job] = {}

@@ -1,6 +1,7 @@
 """The main window: it puts the parts together, and owns nothing else."""
 
 import traceback
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer
@@ -43,7 +44,9 @@ class MainWindow(QMainWindow):
         self.workspace = Workspace(self.jobs, self)
         self.controls = Controls(self.workspace)
         self.document = Document(self.workspace)
-        self.preferences = Preferences()
+        self.preferences = Preferences(
+            partial(self.jobs.submit, "settings", "", quiet=True, writes=True)
+        )
         self.sessions = Sessions(self, self.workspace, self.document, self.preferences)
         self.opener = Opener(self, self.workspace, self.preferences)
         self._reporting = False

@@ -85,6 +85,8 @@ class PanelDock(QWidget):
         scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         scroller.setWidget(panel)
         self._stack.addWidget(scroller)
+        scroller.ensurePolished()
+        panel.column.activate()
         self._built[name] = panel, scroller
 
     def _changed(self) -> None:

@@ -3,6 +3,8 @@
 import contextlib
 import json
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,8 @@ from trasluz.outputs import atomic_file
 
 VERSION = 1
 RECENT = 10
+
+Work = Callable[[Any], None]
 
 
 def home() -> Path:
@@ -26,7 +30,10 @@ def home() -> Path:
 class Preferences:
     """A JSON file. Keys that this version does not know are kept; a damaged file starts afresh."""
 
-    def __init__(self) -> None:
+    def __init__(self, run: Callable[[Work], object] = lambda work: work(None)) -> None:
+        """`run` does the writing; the window hands it to a job."""
+        self._run = run
+        self._changes: dict[str, Any] = {}
         self._file = home() / "settings.json"
         self._values = self._read()
 
@@ -35,10 +42,15 @@ class Preferences:
         return value if isinstance(value, type(default)) else default
 
     def set(self, key: str, value: Any) -> None:
-        self._values = {"version": VERSION} | self._values | self._read() | {key: value}
+        self._values[key] = self._changes[key] = value
+        self._run(partial(self._write, dict(self._changes)))
+
+    def _write(self, changes: dict[str, Any], progress: object) -> None:
+        """Over what is there now, since another window may have changed other keys."""
+        values = {"version": VERSION} | self._read() | changes
         # A read-only home costs only the memory of these.
         with contextlib.suppress(WriteError), atomic_file(self._file, force=True) as draft:
-            draft.write_text(json.dumps(self._values, indent=1), encoding="ascii")
+            draft.write_text(json.dumps(values, indent=1), encoding="ascii")
 
     @property
     def recent(self) -> list[dict[str, Any]]:

@@ -8,6 +8,7 @@ from PySide6.QtGui import (
     QColor,
     QEnterEvent,
     QFocusEvent,
+    QImage,
     QKeyEvent,
     QMouseEvent,
     QPainter,
@@ -51,6 +52,7 @@ class Pane(QWidget):
         self._controls, self._workspace = controls, controls.workspace
         self.spec = spec
         self._compositors: dict[str, Any] = {}
+        self._shown: dict[str, tuple[Any, QImage]] = {}
         self._drag: tuple[Frame, Drag, Qt.MouseButton | None] | None = None
         self._mouse: QPointF | None = None
         self._wheel = 0
@@ -114,7 +116,13 @@ class Pane(QWidget):
         style = replace(frame.style, tile=round(frame.style.tile * ratio))
         camera = frame.camera.finer(ratio)
         pixels = self._compositors[which].paint(frame.coats, camera, frame.cut, style)
-        painter.drawImage(area, as_qimage(pixels))
+        if self._shown.get(which, (None,))[0] is not pixels:
+            # In the screen's own format drawing is a plain copy, several times quicker.
+            self._shown[which] = (
+                pixels,
+                as_qimage(pixels).convertToFormat(QImage.Format.Format_RGB32),
+            )
+        painter.drawImage(area, self._shown[which][1])
 
     def _paint_lens(self, painter: QPainter, frame: Frame, at: QPointF) -> None:
         camera, side = frame.camera, LENS_PIXELS
