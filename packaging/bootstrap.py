@@ -4,6 +4,7 @@
     python3 packaging/bootstrap.py test [ARGS]   the tests; arguments go to pytest
     python3 packaging/bootstrap.py run [ARGS]    any trasluz command
     python3 packaging/bootstrap.py lint          ruff, mypy and import-linter
+    python3 packaging/bootstrap.py build [ARGS]  dist/trasluz, which runs without Python
     python3 packaging/bootstrap.py setup         install only
 
 Everything goes into .venv in the checkout (or into TRASLUZ_VENV), except the system packages.
@@ -31,8 +32,14 @@ QT_PACKAGES = (
     "libxcb-image0", "libxcb-keysyms1", "libxcb-randr0", "libxcb-render-util0", "libxcb-shape0",
     "libxcb-xkb1", "libxcb-util1",
 )  # fmt: skip
+#: PyInstaller reads binaries with objdump, and bundles Python as a shared library.
+BUILD_PACKAGES = ("binutils",) + (
+    (f"libpython3.{sys.version_info[1]}",) if sys.base_prefix == "/usr" else ()
+)
 #: Independent programs that the tests check Trasluz against.
-TEST_PACKAGES = ("dicom3tools",)
+TEST_PACKAGES = ("dicom3tools", "orthanc", "openssl", "gcc", "libc6-dev")
+#: Debian starts these on installing them, and at every boot. The tests start their own.
+SERVICES = ("orthanc",)
 
 
 def say(text: str) -> None:
@@ -67,15 +74,26 @@ def install_system_packages(names: tuple[str, ...]) -> None:
     if not missing:
         return
     install = ["apt-get", "install", "-y", "--no-install-recommends", *missing]
+    stops = [
+        command
+        for name in missing
+        if name in SERVICES
+        for command in (["service", name, "stop"], ["update-rc.d", name, "disable"])
+    ]
     prefix = [] if os.geteuid() == 0 else ["sudo", "-n"]
     if not prefix or succeeds(*prefix, "true"):
         say(f"installing {' '.join(missing)}")
         quiet = [*prefix, "env", "DEBIAN_FRONTEND=noninteractive"]
         subprocess.run([*quiet, "apt-get", "update", "-qq"], stdout=sys.stderr)
-        if subprocess.run([*quiet, *install, "-qq"], stdout=sys.stderr).returncode == 0:
+        status = subprocess.run([*quiet, *install, "-qq"], stdout=sys.stderr).returncode
+        for command in stops:
+            if subprocess.run([*quiet, *command], stdout=sys.stderr).returncode and not status:
+                say(f"a service may still be running. Please run: sudo {shlex.join(command)}")
+        if status == 0:
             return
     say("some system packages are missing, and could not be installed from here. Please run:")
-    print(f"\n    sudo apt-get update && sudo {shlex.join(install)}\n", file=sys.stderr)
+    line = " && ".join(f"sudo {shlex.join(command)}" for command in (install, *stops))
+    print(f"\n    sudo apt-get update && {line}\n", file=sys.stderr)
 
 
 def install_python_packages(extras: str) -> None:
@@ -89,7 +107,8 @@ def install_python_packages(extras: str) -> None:
         if subprocess.run([sys.executable, "-m", "venv", str(VENV)]).returncode:
             sys.exit("bootstrap: this Python cannot make a virtual environment; see above.")
         stamp.unlink(missing_ok=True)
-    if stamp.exists() and stamp.read_text() in (digest + extras, digest + "[dev]"):
+    done = stamp.read_text() if stamp.exists() else ""
+    if done.startswith(digest) and extras in done:
         return
     say("installing Python packages; the first time takes a few minutes")
     pip = [str(python), "-m", "pip", "install", "--quiet", "--editable", f".{extras}"]
@@ -98,7 +117,7 @@ def install_python_packages(extras: str) -> None:
         say("the tested versions are not all available for this Python; trying the newest")
         if subprocess.run(pip, cwd=ROOT, stdout=sys.stderr).returncode:
             sys.exit("bootstrap: pip could not install Trasluz; see above.")
-    stamp.write_text(digest + extras)
+    stamp.write_text((done if done.startswith(digest) else digest) + extras)
 
 
 def main(words: list[str]) -> int:
@@ -113,16 +132,18 @@ def main(words: list[str]) -> int:
             [python, "-m", "mypy"],
             [str(SCRIPTS / "lint-imports")],
         ],
+        "build": [[python, "-m", "PyInstaller", "--noconfirm", *rest, "packaging/trasluz.spec"]],
         "setup": [],
     }
     if not words or words[0] not in commands:
         print(__doc__)
         return 0 if words[:1] in (["-h"], ["--help"]) else 2
-    developing = words[0] in ("test", "lint")
-    install_system_packages(QT_PACKAGES + (TEST_PACKAGES if words[0] == "test" else ()))
-    install_python_packages("[dev]" if developing else "")
+    extras = {"test": "[dev]", "lint": "[dev]", "build": "[build]"}.get(words[0], "")
+    tools = {"test": TEST_PACKAGES, "build": BUILD_PACKAGES}.get(words[0], ())
+    install_system_packages(QT_PACKAGES + tools)
+    install_python_packages(extras)
     for command in commands[words[0]]:
-        if status := subprocess.run(command, cwd=ROOT if developing else None).returncode:
+        if status := subprocess.run(command, cwd=ROOT if extras else None).returncode:
             return status
     return 0
 

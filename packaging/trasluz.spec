@@ -32,6 +32,8 @@ analysis = Analysis(
         *contents.resource_files(),
         # pylibjpeg finds its decoders by their entry points.
         *copy_metadata("pylibjpeg-openjpeg"),
+        # The window finds this package's icon font, and does not import it.
+        *collect_data_files("qtawesome", True, includes=["__init__.py", "fonts/*icons6-*"]),
         # Not ReportLab's other fonts: one is under the GPL.
         *collect_data_files("reportlab", includes=["fonts/Vera*.ttf"]),
     ],

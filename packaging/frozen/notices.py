@@ -35,10 +35,8 @@ _SUPPLEMENTS = {
     "shiboken6": ("Part of Qt for Python; see PySide6_Essentials.", ("LGPL-3.0",)),
     "pyjpegls": ("Copyright the authors of pyjpegls and CharPyLS. It contains CharLS, whose "
                  "licence is given under imagecodecs.", ("MIT",)),
-    "qtawesome": ("Its icon fonts are Font Awesome and Elusive Icons (SIL Open Font License 1.1), "
-                  "Material Design\nIcons and Remix Icon (Apache License 2.0), Phosphor (MIT) and "
-                  "Microsoft's Codicons\n(https://creativecommons.org/licenses/by/4.0/).",
-                  ("OFL-1.1", "Apache-2.0")),
+    "qtawesome": ("Only its font Material Design Icons is used, under the Apache License 2.0.",
+                  ("Apache-2.0",)),
     "opencv-python-headless": ("It comes with FFmpeg's libraries, under the GNU Lesser General "
                                "Public License, as separate\nfiles that you may replace. Their "
                                "source code is at https://ffmpeg.org/releases/.", ()),
