@@ -20,7 +20,7 @@ from trasluz.batch.results import DONE
 from trasluz.batch.running import run_batch
 from trasluz.progress import Progress
 
-CASES = 24
+CASES = 16
 PARTS = ("dicom/MR_T1", "dicom/PET", "nifti/PET_mask.nii.gz")
 
 
