@@ -40,9 +40,9 @@ _NEED_AN_IMAGE = (
     "save recipe",
 )
 _ABOUT = (
-    f"Trasluz {__version__}\n\nIt fuses MR, CT, PET and SPECT volumes, adjusts contrast, and "
-    "analyses colour in photographs.\n\nTrasluz is not a certified medical device, and has not "
-    "been clinically validated."
+    f"Trasluz {__version__}",
+    "It fuses MR, CT, PET and SPECT volumes, adjusts contrast, and analyses colour in photographs.",
+    "Trasluz is not a certified medical device, and has not been clinically validated.",
 )
 
 
@@ -65,7 +65,9 @@ class Menus:
         help = menu("&Help")
         self._add(help, "manual", "&Manual", self._show_manual, "F1")
         self._add(help, "shortcuts", "&Keys and mouse", self._show_shortcuts, "Ctrl+/")
-        self._add(help, "about", "&About", lambda: files.ask(window, _ABOUT, ("Close",)))
+        self._add(
+            help, "about", "&About", lambda: files.ask(window, "\n\n".join(_ABOUT), ("Close",))
+        )
         self.view_controls = ViewControls(self._bar, self._workspace)
         for number in range(9):
             QShortcut(

@@ -12,6 +12,7 @@ from trasluz.display.frame import Frame
 from trasluz.display.marks import Mark
 from trasluz.errors import TrasluzError
 from trasluz.geometry import Floats
+from trasluz.language import tr
 from trasluz.registration import (
     Registration,
     load_transform,
@@ -118,9 +119,10 @@ class AlignPanel(Panel):
         on_trial = self._on_trial()
         trial = aligning.trial_of(tableau.scene, on_trial) if on_trial else None
         self.trial.setVisible(bool(on_trial))
-        self.verdict.setText(str((trial or {}).get("summary", "")) + " Look at it in every plane.")
+        summary = (trial or {}).get("summary", "")
+        self.verdict.setText(f"{summary} {tr('Look at it in every plane.')}")
         doubts = " ".join(map(str, (trial or {}).get("doubts", ())))
-        say(self.doubts, doubts and f"Doubtful. {doubts}")
+        say(self.doubts, doubts and f"{tr('Doubtful.')} {doubts}")
         if pair is not None:
             grid = pair[1].content.image.geometry
             numbers = to_numbers(aligning.transform_of(pair[1].layer), grid.centre)

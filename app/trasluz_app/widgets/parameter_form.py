@@ -60,8 +60,8 @@ class Bounds(QWidget):
     def __init__(self, name: str, tip: str, changed: Changed) -> None:
         super().__init__()
         self._changed, self._shown = changed, (0.0, 1.0)
-        self.low = NumberBox(f"{name}, low", self._typed, tip=tip)
-        self.high = NumberBox(f"{name}, high", self._typed, tip=tip)
+        self.low = NumberBox(f"{tr(name)}, low", self._typed, tip=tip)
+        self.high = NumberBox(f"{tr(name)}, high", self._typed, tip=tip)
         self.setFocusProxy(self.low)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
