@@ -80,7 +80,7 @@ class StatisticsPanel(Panel):
         self.plot = plot("The chosen plot", 180)
         self.plot.setMaximumHeight(200)
         self.table = Table("Figures")
-        self.table.horizontalHeader().setMaximumSectionSize(185)
+        self.table.horizontalHeader().setMaximumSectionSize(200)
         self.csv = button(
             "Table…", "Every figure and every point, as CSV", partial(self._export, ".csv")
         )

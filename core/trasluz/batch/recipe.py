@@ -12,7 +12,7 @@ from trasluz.outputs import PathLike, atomic_file
 from trasluz.scene.derivations import in_order
 from trasluz.scene.measuring import MASK
 from trasluz.scene.model import Layer, Scene
-from trasluz.scene.session import Session, _check, _number, is_session
+from trasluz.scene.session import Session, check_session, is_session, plain_number
 from trasluz.scene.view import View
 
 FORMAT, VERSION, ENDING = "trasluz-batch-recipe", 1, ".trasluz-batch"
@@ -80,7 +80,7 @@ def check_headings(names: list[str]) -> None:
 
 
 def recipe_text(recipe: BatchRecipe) -> str:
-    record = msgspec.to_builtins(recipe, enc_hook=_number)
+    record = msgspec.to_builtins(recipe, enc_hook=plain_number)
     return json.dumps({"format": FORMAT, "version": VERSION} | record, indent=1) + "\n"
 
 
@@ -129,6 +129,6 @@ def checked(recipe: BatchRecipe) -> BatchRecipe:
         raise ParameterError("a registration needs one fixed layer")
     for id in recipe.columns:
         scene = scene.setting(id, path="")
-    _check(Session(scene, recipe.view))
+    check_session(Session(scene, recipe.view))
     working_order(scene)
     return recipe

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from trasluz.errors import ParameterError
+from trasluz.language import tr
 from trasluz.measurement import Measurement, Threshold, from_json, measure, rows
 from trasluz.progress import Progress
 from trasluz.scene.content import Shown, Tableau
@@ -124,5 +125,9 @@ def figure_table(measurement: Measurement) -> list[list[str]]:
 
 
 def _title(shown: Shown) -> str:
-    frame = f", frame {shown.layer.frame + 1}" if shown.content.image.frames > 1 else ""
+    frame = (
+        ", " + tr(f"Frame {shown.layer.frame + 1}").lower()
+        if shown.content.image.frames > 1
+        else ""
+    )
     return shown.layer.name + frame

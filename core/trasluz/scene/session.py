@@ -70,7 +70,9 @@ def save_session(
             relative = Path(os.path.relpath(source_path(layer), folder)).as_posix()
             scene = scene.setting(layer.id, relative_path=relative)
     record = {"scene": scene, "view": replace(session.view, peeking=False)}
-    plain = {"format": FORMAT, "version": VERSION} | msgspec.to_builtins(record, enc_hook=_number)
+    plain = {"format": FORMAT, "version": VERSION} | msgspec.to_builtins(
+        record, enc_hook=plain_number
+    )
     sources = (*inputs, *map(source_path, _sources(scene)))
     with atomic_file(path, force=force, inputs=sources) as draft:
         draft.write_text(json.dumps(plain, indent=1), encoding="ascii")
@@ -84,7 +86,7 @@ def load_session(path: PathLike) -> Session:
     record = _record(file)
     try:
         session = msgspec.convert(record, Session)
-        _check(session)
+        check_session(session)
     except (msgspec.ValidationError, TrasluzError) as error:
         raise ReadError(f"{file} is a damaged session ({str(error).rstrip('.')}).") from error
     scene = session.scene
@@ -102,9 +104,11 @@ def _sources(scene: Scene) -> list[Layer]:
     return scene.made_by("load")
 
 
-def _number(value: Any) -> Any:
+def plain_number(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
+    if isinstance(value, str):  # A translated name is of a subclass, which msgspec refuses.
+        return str(value)
     raise NotImplementedError(f"a session cannot hold a {type(value).__name__}")
 
 
@@ -127,7 +131,7 @@ def _record(file: Path) -> dict[str, Any]:
     return record
 
 
-def _check(session: Session) -> None:
+def check_session(session: Session) -> None:
     """What types cannot say, and a window would trip over."""
     from trasluz.measurement import from_json
     from trasluz.registration.matrices import checked_matrix

@@ -7,6 +7,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QLineEdit, QProgressBar, QSizePolicy, QWidget
 
 from trasluz.errors import TrasluzError
+from trasluz.language import tr
 from trasluz.metadata import Note
 from trasluz.progress import Progress
 from trasluz_app.dialogs.base import Dialog
@@ -16,7 +17,7 @@ from trasluz_app.widgets.basics import button, described, label, row
 
 def text_box(name: str, tip: str, hint: str = "") -> QLineEdit:
     box = described(QLineEdit(), name, tip)
-    box.setPlaceholderText(hint)
+    box.setPlaceholderText(tr(hint))
     return box
 
 

@@ -5,6 +5,7 @@ from typing import Generic, TypeVar
 
 from PySide6.QtWidgets import QAbstractItemView, QTreeWidget, QTreeWidgetItem
 
+from trasluz.language import tr
 from trasluz_app.widgets.basics import described, plain_tip
 
 T = TypeVar("T")
@@ -16,7 +17,7 @@ class Listing(QTreeWidget, Generic[T]):
         super().__init__()
         described(self, name, tip)
         self.found: list[T] = []
-        self.setHeaderLabels(list(headings))
+        self.setHeaderLabels([tr(heading) for heading in headings])
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
         self.setAllColumnsShowFocus(True)

@@ -10,6 +10,7 @@ from trasluz.errors import TrasluzError
 from trasluz.image import Image
 from trasluz.io.dicom import network
 from trasluz.io.dicom.network import Sent, Server
+from trasluz.language import Verbatim
 from trasluz.progress import Progress
 from trasluz.scene.content import Tableau
 from trasluz.scene.notices import warnings_for
@@ -33,14 +34,16 @@ class SendDialog(TalkingDialog):
         self._image: Image | None = None
         self._sending = self._waiting = False
         tableau = workspace.tableau
-        names = {shown.id: shown.layer.name for shown in reversed(tableau.members)}
+        names: dict[str, str] = {
+            shown.id: Verbatim(shown.layer.name) for shown in reversed(tableau.members)
+        }
         names[AS_SHOWN] = "The visible layers in colour, as shown"
         self.what = Chooser(
             "What to send", "A layer's values, or the colour view", names, lambda _: self._prepare()
         )
         self.what.show_value(tableau.selected.id if tableau.selected else AS_SHOWN)
-        self.facts = {name: label() for name in ("To", "Patient", "Study", "As")}
-        self.facts["To"].setText(
+        self.facts = {name: label() for name in ("Server", "Patient", "Study", "Filed as")}
+        self.facts["Server"].setText(
             f"{server.label} ({server.title} at {server.address}), encrypted"
             if server.tls
             else f"{server.label} ({server.title} at {server.address}), not encrypted"
@@ -96,7 +99,7 @@ class SendDialog(TalkingDialog):
     def _prepare(self) -> None:
         self._image, self._sending = None, False
         self.drop()
-        for name in ("Patient", "Study", "As"):
+        for name in ("Patient", "Study", "Filed as"):
             self.facts[name].clear()
         say(self.cautions, "")
         tableau, what = self._workspace.tableau, self.what.value()
@@ -117,10 +120,12 @@ class SendDialog(TalkingDialog):
     def _describe(self, warnings: list[str], image: Image) -> None:
         self._image, study = image, image.study
         who = (patient_text(study), study.patient_id, date_text(study.birth_date))
-        self.facts["Patient"].setText("   ".join(filter(None, who)))
-        self.facts["Study"].setText(f"{date_text(study.date)}   {study.description}".strip())
+        self.facts["Patient"].setText(Verbatim("   ".join(filter(None, who))))
+        self.facts["Study"].setText(
+            Verbatim(f"{date_text(study.date)}   {study.description}".strip())
+        )
         size = "×".join(map(str, image.geometry.shape))
-        self.facts["As"].setText(f"A new derived series in that study: {image.name}, {size}")
+        self.facts["Filed as"].setText(f"A new derived series in that study: {image.name}, {size}")
         own = [note.text for note in image.notes if note.warning]
         unsaid = [text for text in own if not any(text in warning for warning in warnings)]
         say(self.cautions, "\n".join(dict.fromkeys((*warnings, *unsaid))))
