@@ -69,7 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
 
 
-def _main_parser() -> argparse.ArgumentParser:
+def _main_parser() -> _Parser:
     listing = "\n".join(f"  {name:<13} {text}" for name, text in COMMANDS.items())
     parser = _Parser(
         prog="trasluz",

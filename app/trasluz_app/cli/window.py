@@ -15,7 +15,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def has_display() -> bool:
-    names = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    """Whether anyone could see a window."""
+    if platform := os.environ.get("QT_QPA_PLATFORM"):
+        return not platform.startswith(("offscreen", "minimal"))
+    names = ("DISPLAY", "WAYLAND_DISPLAY")
     return sys.platform in ("win32", "darwin") or any(map(os.environ.get, names))
 
 
@@ -27,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def open_window(**what: object) -> int:
-    if not has_display():
+    if not has_display() and not os.environ.get("QT_QPA_PLATFORM"):
         raise TrasluzError(
             "There is no display to open the window on; see 'trasluz --help' for commands."
         )

@@ -57,9 +57,15 @@ def test_all_slices_is_a_colour_volume_on_the_first_grid(cli, scan):
 
 @pytest.mark.parametrize(
     ("flags", "cause"),
-    [(("--at", 900, 0, 0), "outside"), (("--opacity", 2), "--opacity"), (("--size", 9, 99999), "--size"),
-     (("--window-a", 5, 1), "--window-a"), (("--fuse",), "two images"), (("--frame", 3), "--frame")],
-)  # fmt: skip
+    [
+        (("--at", 900, 0, 0), "outside"),
+        (("--opacity", 2), "--opacity"),
+        (("--size", 9, 99999), "--size"),
+        (("--window-a", 5, 1), "--window-a"),
+        (("--fuse",), "two images"),
+        (("--frame", 3), "--frame"),
+    ],
+)
 def test_a_bad_flag_is_one_sentence(cli, scan, flags, cause):
     status, _, error = cli("snapshot", scan, "-o", scan.with_name("out.png"), *flags)
     assert (status, error.count("\n"), cause in error) == (2, 1, True)
@@ -68,7 +74,7 @@ def test_a_bad_flag_is_one_sentence(cli, scan, flags, cause):
 
 def test_with_no_display_the_demo_writes_its_volumes_and_a_picture(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("trasluz_app.cli.demo.has_display", lambda: False)
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     status, output, _ = cli("demo")
     mr, pet, fused, picture = output.split()
     assert status == 0
