@@ -67,8 +67,8 @@ def run_window(paths: Sequence[Path] = (), session: Session | None = None) -> in
     start(window)
     if session is not None:
         window.document.start(session)
-    elif paths:
-        window.opener.open(paths)
     else:
-        QTimer.singleShot(0, window.sessions.offer_recovery)
+        QTimer.singleShot(
+            0, lambda: window.sessions.offer_recovery(lambda: window.opener.open(paths))
+        )
     return app.exec()

@@ -4,10 +4,12 @@ import contextlib
 import datetime
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
+from trasluz.errors import TrasluzError
 from trasluz.scene.session import ENDING, Session, load_session, source_path
 from trasluz_app.dialogs import files
 from trasluz_app.state.document import Document, orphans
@@ -57,25 +59,38 @@ class Sessions:
 
         self._read(path, opened)
 
-    def offer_recovery(self) -> None:
+    def offer_recovery(self, then: Callable[[], object] = lambda: None) -> None:
+        """`then` runs once that is settled, so that what it opens joins the recovered work."""
         for copy in orphans():
             when = datetime.datetime.fromtimestamp(copy.stat().st_mtime)
-            text = f"Trasluz did not close normally on {when:%Y-%m-%d at %H:%M}. Recover that work?"
+            text = f"Trasluz did not close normally on {when:%Y-%m-%d %H:%M}. Recover that work?"
             answer = files.ask(self._window, text, ("Recover", "Discard", "Later"))
             if answer == "Recover":
-                self._read(copy, lambda session, copy=copy: self._recover(session, copy))  # type: ignore[misc]
-            if answer != "Discard":
+                self._read(copy, partial(self._recover, copy), then)
                 return
+            if answer == "Later":
+                break
             with contextlib.suppress(OSError):
                 copy.unlink()
+        then()
 
-    def _recover(self, session: Session, copy: Path) -> None:
+    def _recover(self, copy: Path, session: Session) -> None:
         if self.may_drop_work() and (found := self._with_sources(session)) is not None:
             self._document.recover(found, copy)
 
-    def _read(self, path: Path, then: Callable[[Session], None]) -> None:
+    def _read(
+        self, path: Path, take: Callable[[Session], None], then: Callable[[], object] = lambda: None
+    ) -> None:
+        def done(session: Session) -> None:
+            take(session)
+            then()
+
+        def failed(error: TrasluzError) -> None:
+            self._workspace.refused.emit(str(error))
+            then()
+
         self._workspace.jobs.submit(
-            "session", "Opening the session", lambda _: load_session(path), then
+            "session", "Opening the session", lambda _: load_session(path), done, failed=failed
         )
 
     def _with_sources(self, session: Session) -> Session | None:

@@ -114,6 +114,7 @@ def test_undo_and_redo_walk_through_every_edit(user, work):
     ("damage", "cause"),
     [
         (lambda text: text[:300], "cut short"),
+        (lambda text: text.replace('"options": {}', '"options": {"speed": 2}'), "how it is read"),
         (lambda text: text.replace('"version": 1', '"version": 99'), "newer"),
         (lambda text: text.replace('"opacity": 0.5', '"opacity": "half"'), "opacity"),
         (
@@ -186,8 +187,8 @@ def test_being_killed_while_saving_loses_no_file_and_the_work_is_recovered(user,
         assert len(load_session(work).scene.layers) == 3
         assert len(document.orphans()) == len(running) + 1
     user.answers[:] = ["Discard", "Discard", "Recover"]
-    user.window.sessions.offer_recovery()
+    user.window.sessions.offer_recovery(lambda: user.window.opener.open([work.with_name("MR.nii")]))
     user.wait()
-    assert user.tableau.members[0].layer.name.startswith("edit ")
-    assert (len(user.tableau.members), user.window.document.unsaved) == (3, True)
+    assert user.workspace.scene.layers[0].name.startswith("edit ")
+    assert (len(user.tableau.members), user.window.document.unsaved) == (4, True)
     assert not document.orphans()

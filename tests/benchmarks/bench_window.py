@@ -18,13 +18,16 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEventLoop, QPoint, Qt, QTimer
 from PySide6.QtTest import QTest
+from scipy import ndimage
 
 import trasluz
 from trasluz.display.coats import MODES
+from trasluz.enhance import STEPS
 from trasluz_app import launch
 from trasluz_app.main_window import MainWindow
 from trasluz_app.state import navigation
 from trasluz_app.theme import application
+from trasluz_app.widgets.numbers import SliderBox
 
 app = application()
 
@@ -107,6 +110,44 @@ def peer(ct, pet, size):
     return seconds
 
 
+def previews(window, folder):
+    """From moving a contrast control to the repaint with its preview, on 7 megapixels."""
+    smooth = ndimage.gaussian_filter(np.random.default_rng(0).random((766, 599)), 6)
+    film = ndimage.zoom(smooth - smooth.min(), 4, order=1) / np.ptp(smooth) * 3900
+    film += np.random.default_rng(1).random(film.shape) * 100
+    trasluz.save(trasluz.Image.from_picture(film.astype(np.uint16)), folder / "film.tif")
+    longest_stall(window, lambda: window.opener.open([folder / "film.tif"]))
+    workspace, editor = window.workspace, window.panels.show_panel("Contrast").editor
+
+    def until(done):
+        while not done():
+            app.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
+        app.processEvents()
+
+    found = {}
+    for step in STEPS:
+        editor.append(step)
+        until(lambda: not workspace.tableau.lags)
+        sliders = [c.slider for c in editor.form.controls.values() if isinstance(c, SliderBox)]
+        if sliders and step != "subtract":
+            laps = []
+            for _ in range(7):
+                old, start = workspace.tableau.selected.content, time.perf_counter()
+                sliders[0].setValue((sliders[0].value() + 1) % (sliders[0].maximum() + 1))
+                until(
+                    lambda old=old: (
+                        workspace.tableau.selected.content is not old or not workspace.tableau.lags
+                    )
+                )
+                laps.append(time.perf_counter() - start)
+            found[step] = statistics.median(laps)
+        window.document.start(None)
+        longest_stall(window, lambda: window.opener.open([folder / "film.tif"]))
+    print(
+        "Preview, ms:", ", ".join(f"{step} {seconds * 1e3:.0f}" for step, seconds in found.items())
+    )
+
+
 def main(folder):
     os.environ["TRASLUZ_HOME"] = str(folder)
     ct, pet = write_study(folder)
@@ -147,6 +188,8 @@ def main(folder):
     panel = window.panels.show_panel("Fusion")
     print("First fusion:", longest_stall(window, panel.switch.click))
     print("Fusing again:", longest_stall(window, lambda: panel.form.controls["low"].choose("max")))
+    window.document.start(None)
+    previews(window, folder)
     window.jobs.shut_down()
     window.document.close()
 

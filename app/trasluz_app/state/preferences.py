@@ -2,16 +2,14 @@
 
 import contextlib
 import json
-import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 from trasluz.errors import WriteError
 from trasluz.outputs import atomic_file
+from trasluz.places import data_folder
 
 VERSION = 1
 RECENT = 10
@@ -20,8 +18,8 @@ Work = Callable[[Any], None]
 
 
 def home() -> Path:
-    """The user's own folder for settings and recovery files; TRASLUZ_HOME overrides it."""
-    folder = Path(os.environ.get("TRASLUZ_HOME") or platformdirs.user_data_path("trasluz", False))
+    """The user's data folder, made private if it is new."""
+    folder = data_folder()
     with contextlib.suppress(OSError):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder

@@ -128,7 +128,7 @@ class Table(QTableWidget):
                 cell = _Cell(tr(text))
                 cell.setToolTip(plain_tip(text))
                 cell.setData(Qt.ItemDataRole.UserRole, y)
-                if x and text.lstrip("+-")[:1].isdigit():
+                if x and (text.lstrip("+-")[:1].isdigit() or (self._fitted and len(text) < 8)):
                     cell.setTextAlignment(
                         Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
                     )

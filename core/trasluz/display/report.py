@@ -34,7 +34,7 @@ def write_report(
     """About the group on screen. Without key images, each measurement gets a picture of itself."""
     progress = progress or Progress()
     report = Report("Measurement report")
-    report.text(f"Made on {datetime.datetime.now():%Y-%m-%d at %H:%M}")
+    report.text(f"Made on {datetime.datetime.now():%Y-%m-%d %H:%M}")
     describe_images(report, tableau, tableau.members)
     keys = [key for key in tableau.scene.key_images if key.group == tableau.group]
     for each in progress.each(measured, "Writing the report"):

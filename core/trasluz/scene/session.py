@@ -1,6 +1,7 @@
 """The session file: a scene and a view as JSON. It holds no voxels; results are made again."""
 
 import contextlib
+import inspect
 import json
 import os
 from dataclasses import dataclass, replace
@@ -133,10 +134,12 @@ def _record(file: Path) -> dict[str, Any]:
 
 def check_session(session: Session) -> None:
     """What types cannot say, and a window would trip over."""
+    from trasluz.io import load
     from trasluz.measurement import from_json
     from trasluz.registration.matrices import checked_matrix
 
     scene = session.scene
+    readable = inspect.signature(load).parameters.keys() - {"path", "progress"}
     if len(scene.layers) > MAX_LAYERS or len({x.id for x in scene.layers}) < len(scene.layers):
         raise ReadError(f"it needs at most {MAX_LAYERS} layers, each with an id of its own")
     in_order(scene)
@@ -149,6 +152,8 @@ def check_session(session: Session) -> None:
             and "\0" not in settings["path"]
             and all(isinstance(settings.get(key, {}), dict) for key in ("options", "corrections"))
         ):
+            raise ReadError("a layer does not say how it is read")
+        if layer.recipe.operation == "load" and settings.get("options", {}).keys() - readable:
             raise ReadError("a layer does not say how it is read")
         if (layer.window and not layer.window[0] < layer.window[1]) or not 0 <= layer.opacity <= 1:
             raise ReadError("a layer's window or opacity is impossible")

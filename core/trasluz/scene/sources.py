@@ -85,7 +85,10 @@ def placed(tableau: Tableau, recipe: Recipe, content: Content) -> tuple[Scene, L
         return scene.adding(layer), layer
     others = [shown for shown in tableau.listed if shown.layer.group == VOLUMES]
     above = [shown for shown in others if _goes_above(shown, image)]
-    if others and (not above or above[0] is not others[0]):
+    awaited = any(
+        x.group == VOLUMES and x.listed and x.id not in tableau.ready for x in scene.layers
+    )
+    if (awaited and not others) or (others and (not above or above[0] is not others[0])):
         layer = replace(layer, opacity=OVERLAY_OPACITY)
     elif others and others[0].layer.opacity == 1:
         scene = scene.changing(others[0].id, opacity=OVERLAY_OPACITY)

@@ -19,13 +19,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import platformdirs
 
 from trasluz.errors import ParameterError, ReadError, WriteError
 from trasluz.image import Image
 from trasluz.io.voxels import check_size
 from trasluz.metadata import Note
 from trasluz.outputs import atomic_file
+from trasluz.places import data_folder
 from trasluz.progress import Progress
 from trasluz.stain.smear import Smear
 from trasluz.stain.synthetic import synthetic_smear
@@ -58,7 +58,7 @@ class Reference:
 
 def library_folder() -> Path:
     chosen = os.environ.get(FOLDER_VARIABLE)
-    return Path(chosen) if chosen else platformdirs.user_data_path("trasluz") / "references"
+    return Path(chosen) if chosen else data_folder() / "references"
 
 
 def list_references() -> tuple[Reference, ...]:
