@@ -98,7 +98,7 @@ def test_find_retrieve_fuse_send_and_find_the_result_in_the_same_study(user, dat
             user.click(dialog.send)
             send = user.dialog(SendDialog)
             user.choose(send.what, what)
-            assert server.address in send.facts["To"].text()
+            assert server.address in send.facts["Server"].text()
             assert study.patient_id in send.facts["Patient"].text()
             user.click(send.ok)
             assert dialog.message.text().startswith("Sent to Archive")
