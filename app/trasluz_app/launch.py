@@ -30,6 +30,7 @@ def warm_up(progress: Progress) -> None:
     progress.check()
     import cv2  # noqa: F401
 
+    import trasluz.compression.api
     import trasluz.io.dicom.read
 
     trasluz.fuse(image, image.moved(np.diag([0.5, 1, 1, 1])), progress=progress)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,9 @@ def _read(path: Path, options: dict[str, Any], progress: Progress) -> Opened | N
         return None
     opened = open_source(path, options, progress)
     ready_to_draw(opened[1])
+    if opened[1].image.geometry.is_flat:
+        # The panel that opens with a picture would otherwise import this on the GUI thread.
+        import_module("trasluz.scene.enhancing")
     return opened
 
 

@@ -86,6 +86,7 @@ def test_right_drag_windows_the_selected_layer_as_one_undo_step(user, pair):
 def test_the_histograms_window_can_be_dragged_and_typed(user, pair):
     dock = user.window.histogram
     low, high = user.tableau.selected.window
+    user.qtbot.waitUntil(lambda: dock.region.getRegion() == (low, high))
 
     def at(value):
         point = dock.plot.mapFromScene(dock.plot.getViewBox().mapViewToScene(QPointF(value, 0.5)))

@@ -18,7 +18,6 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEventLoop, QPoint, Qt, QTimer
 from PySide6.QtTest import QTest
-from scipy import ndimage
 
 import trasluz
 from trasluz.display.coats import MODES
@@ -110,13 +109,12 @@ def peer(ct, pet, size):
     return seconds
 
 
-def previews(window, folder):
-    """From moving a contrast control to the repaint with its preview, on 7 megapixels."""
-    smooth = ndimage.gaussian_filter(np.random.default_rng(0).random((766, 599)), 6)
-    film = ndimage.zoom(smooth - smooth.min(), 4, order=1) / np.ptp(smooth) * 3900
-    film += np.random.default_rng(1).random(film.shape) * 100
-    trasluz.save(trasluz.Image.from_picture(film.astype(np.uint16)), folder / "film.tif")
-    longest_stall(window, lambda: window.opener.open([folder / "film.tif"]))
+def previews(window):
+    """From moving a contrast control to the repaint with its preview, on a mammogram."""
+    film = (
+        Path(os.environ.get("TRASLUZ_TEST_DATA", "../shared/data")) / "images/dicom-xray/GH133.dcm"
+    )
+    longest_stall(window, lambda: window.opener.open([film]))
     workspace, editor = window.workspace, window.panels.show_panel("Contrast").editor
 
     def until(done):
@@ -125,11 +123,12 @@ def previews(window, folder):
         app.processEvents()
 
     found = {}
-    for step in STEPS:
+    # Subtraction needs a mask; bench_contrast.py times it.
+    for step in (name for name in STEPS if name != "subtract"):
         editor.append(step)
         until(lambda: not workspace.tableau.lags)
         sliders = [c.slider for c in editor.form.controls.values() if isinstance(c, SliderBox)]
-        if sliders and step != "subtract":
+        if sliders:
             laps = []
             for _ in range(7):
                 old, start = workspace.tableau.selected.content, time.perf_counter()
@@ -142,7 +141,7 @@ def previews(window, folder):
                 laps.append(time.perf_counter() - start)
             found[step] = statistics.median(laps)
         window.document.start(None)
-        longest_stall(window, lambda: window.opener.open([folder / "film.tif"]))
+        longest_stall(window, lambda: window.opener.open([film]))
     print(
         "Preview, ms:", ", ".join(f"{step} {seconds * 1e3:.0f}" for step, seconds in found.items())
     )
@@ -189,7 +188,7 @@ def main(folder):
     print("First fusion:", longest_stall(window, panel.switch.click))
     print("Fusing again:", longest_stall(window, lambda: panel.form.controls["low"].choose("max")))
     window.document.start(None)
-    previews(window, folder)
+    previews(window)
     window.jobs.shut_down()
     window.document.close()
 

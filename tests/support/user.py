@@ -79,6 +79,7 @@ class User:
         def idle():
             assert not self.window.jobs.busy(), [job.label for job in self.window.jobs.visible]
             assert "updating" not in self.tableau.lags.values(), self.workspace.scene
+            assert self.window.panels.current or not self.tableau.members
 
         self.qtbot.waitUntil(idle, timeout=int(os.environ.get("TRASLUZ_PATIENCE", "180")) * 1000)
         QApplication.processEvents()

@@ -16,7 +16,7 @@ from trasluz_app.widgets.basics import Chooser, Elided, form, silenced
 from trasluz_app.widgets.parameter_form import Bounds
 from trasluz_app.widgets.plots import histogram_bars, plot, show_histogram
 
-#: The plot follows a window that is dragged in a pane this often, which leaves the time to panes.
+#: The plot follows changes this often, which leaves the time to the panes.
 _REDRAW_MILLISECONDS = 100
 
 
@@ -91,9 +91,7 @@ class HistogramDock(QWidget):
             named = [n for n in matching if presets[n].name == shown.layer.curve]
             self.presets.show_value(next(iter(named or matching), None))
             self.bounds.show_value(shown.window)
-        if (shown and shown.content.serial) != self._serial:
-            self._draw()
-        elif not self._timer.isActive():
+        if not self._timer.isActive():
             self._timer.start()
 
     def _draw(self) -> None:

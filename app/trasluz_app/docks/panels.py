@@ -40,7 +40,7 @@ class PanelDock(QWidget):
         layout.addLayout(self._tab_grid)
         layout.addWidget(self._stack, 1)
         self.setMinimumWidth(290)
-        self._later = QTimer(self, singleShot=True, interval=100)
+        self._later = QTimer(self, singleShot=True)
         self._later.timeout.connect(self._refresh)
         controls.workspace.changed.connect(self._changed)
         self._refresh()
@@ -91,10 +91,14 @@ class PanelDock(QWidget):
 
     def _changed(self) -> None:
         """During a drag in a pane the time goes to the panes."""
-        if not self._controls.workspace.dragging:
+        workspace = self._controls.workspace
+        if workspace.tableau.members and not self.current:
+            # The first image is painted first; doing both in one go would hold up the window.
+            self._later.start(20)
+        elif not workspace.dragging:
             self._refresh()
         elif not self._later.isActive():
-            self._later.start()
+            self._later.start(100)
 
     def _refresh(self) -> None:
         reference = self._controls.workspace.tableau.reference

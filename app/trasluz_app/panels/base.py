@@ -73,6 +73,12 @@ class Panel(QWidget):
         elif self.workspace.view.layout == "gallery":
             self.workspace.look(layout="planes", gallery=(), maximised=None)
 
+    def save_layer(self, id: str) -> None:
+        # The dialog brings every codec with it, which a panel should not wait for.
+        from trasluz_app.dialogs.save import SaveDialog
+
+        SaveDialog(self, self.workspace, id).open()
+
     def export(
         self, title: str, name: str, ending: str, write: Write, needs: Sequence[str] | None = None
     ) -> Path | None:

@@ -10,8 +10,6 @@ from trasluz.scene.enhancing import channel_stacks
 from trasluz.scene.explaining import part_of
 from trasluz.scene.model import Layer, Recipe, Scene
 from trasluz.scene.view import Cell
-from trasluz_app.dialogs.colour_study import ColourStudyDialog
-from trasluz_app.dialogs.save import SaveDialog
 from trasluz_app.panels.base import Panel
 from trasluz_app.panels.steps import StackEditor
 from trasluz_app.viewer.controls import Controls
@@ -41,7 +39,7 @@ class ColourPanel(Panel):
         self.study = button(
             "Colour study…",
             "Which space denoises a folder of photographs best?",
-            lambda: ColourStudyDialog(self, self.workspace).show(),
+            self._study,
         )
         histograms = [
             widget for pair in zip(self._names, self.plots, strict=True) for widget in pair
@@ -140,6 +138,11 @@ class ColourPanel(Panel):
                 "Edit a channel", scene, merge=(split.id, at, merge) if merge else None
             )
 
+    def _study(self) -> None:
+        from trasluz_app.dialogs.colour_study import ColourStudyDialog
+
+        ColourStudyDialog(self, self.workspace).show()
+
     def _save(self) -> None:
         if self.split is not None:
-            SaveDialog(self, self.workspace, self.split.id).open()
+            self.save_layer(self.split.id)

@@ -16,7 +16,6 @@ from trasluz.scene.content import Shown
 from trasluz.scene.enhancing import enhanced_layer, stack_in
 from trasluz.scene.model import Layer
 from trasluz_app.dialogs import files
-from trasluz_app.dialogs.save import SaveDialog
 from trasluz_app.panels.base import Panel, names_of
 from trasluz_app.panels.steps import NEEDS_REGION, StackEditor, chosen_region
 from trasluz_app.state import navigation
@@ -199,7 +198,7 @@ class ContrastPanel(Panel):
 
     def _save(self) -> None:
         if self.result is not None:
-            SaveDialog(self, self.workspace, self.result.id).open()
+            self.save_layer(self.result.id)
 
     def _window(self, find: Callable[[Image], Window]) -> None:
         if (shown := self.tableau.selected) is None:

@@ -15,7 +15,6 @@ from trasluz.scene.content import Shown
 from trasluz.scene.fusing import current_fusion, fusable, fusion_layer, fusion_recipe
 from trasluz.scene.model import Layer
 from trasluz.scene.sources import unique_name
-from trasluz_app.dialogs.save import SaveDialog
 from trasluz_app.panels.base import Panel, names_of
 from trasluz_app.panels.explain import Explain
 from trasluz_app.panels.pair import PairChooser
@@ -202,4 +201,4 @@ class FusionPanel(Panel):
 
     def _save(self) -> None:
         if self.fused is not None:
-            SaveDialog(self, self.workspace, self.fused.id).open()
+            self.save_layer(self.fused.id)

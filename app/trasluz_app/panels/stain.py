@@ -17,7 +17,6 @@ from trasluz.scene.view import Cell
 from trasluz.stain.api import STAGES, cell_mask, diagonal_stages, normalise
 from trasluz.stain.scores import distance_table
 from trasluz.tables import write_csv
-from trasluz_app.dialogs.save import SaveDialog
 from trasluz_app.panels.base import Panel
 from trasluz_app.panels.references import References
 from trasluz_app.viewer.controls import Controls
@@ -253,7 +252,7 @@ class StainPanel(Panel):
 
     def _save(self) -> None:
         if (result := self._made("normalise")) is not None:
-            SaveDialog(self, self.workspace, result.id).open()
+            self.save_layer(result.id)
 
     def _export(self) -> None:
         if (table := self._made("stain-distances")) is not None:

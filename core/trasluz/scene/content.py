@@ -18,6 +18,8 @@ from trasluz.scene.view import View
 
 #: A live result's histogram and presets come from about this many of its voxels.
 SURVEY_VOXELS = 500_000
+#: And a draft's from this many.
+DRAFT_VOXELS = 25_000
 
 _serials = itertools.count()
 
@@ -40,7 +42,10 @@ class Content:
     def of(
         cls, image: Image, report: Any = None, *, quick: bool = False, draft: bool = False
     ) -> "Content":
-        sample = _thinned(image) if (quick or image.colour) and not image.is_functional else image
+        most = DRAFT_VOXELS if draft else SURVEY_VOXELS
+        sample = (
+            _thinned(image, most) if (quick or image.colour) and not image.is_functional else image
+        )
         return cls(image, windows.presets(sample), windows.histogram(sample), report, draft)
 
     def series(self, layer: Layer) -> Image:
@@ -166,9 +171,9 @@ def _moved(image: Image, layer: Layer) -> Image:
     return moved
 
 
-def _thinned(image: Image) -> Image:
+def _thinned(image: Image, most: int) -> Image:
     long_axes = sum(size > 8 for size in image.geometry.shape) or 1
-    stride = int((image.data.size / SURVEY_VOXELS) ** (1 / long_axes))
+    stride = int((image.data.size / most) ** (1 / long_axes))
     if stride < 2:
         return image
     data = image.data[tuple(np.s_[:: stride if n > 8 else 1] for n in image.geometry.shape)]
