@@ -95,6 +95,7 @@ def gate(monkeypatch):
 def cancel(user):
     status = user.window.status
     user.qtbot.waitUntil(lambda: status.cancel.isVisible() and status.progress.value() == 40)
+    assert status.doing.geometry().right() < status.progress.geometry().left()
     user.click(status.cancel)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QProgressBar, QStatusBar
+from PySide6.QtWidgets import QProgressBar, QSizePolicy, QStatusBar
 
 from trasluz.display.annotate import shortened
 from trasluz.display.marks import number
@@ -49,6 +49,8 @@ class StatusBar(QStatusBar):
         self.setSizeGripEnabled(False)
         self.readout = described(Elided(), "Position and values")
         self.doing = Elided()
+        # A layout leaves no room for a width that is ignored, even a fixed one.
+        self.doing.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
         self.doing.setFixedWidth(170)
         self.progress = described(QProgressBar(), "Progress")
         self.progress.setFixedSize(130, 8)
