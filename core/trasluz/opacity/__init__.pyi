@@ -1,8 +1,9 @@
 from .adjustments import Adjustments, Circle, Freehand, FreehandOutline, GradedRegion, Stroke
 from .api import measure_opacity
 from .drawing import overlay, side_by_side
-from .preparation import NoPupil, Prepared, UnusablePicture, prepare
+from .preparation import Prepared, prepare
 from .pupil import detect_lighting
+from .refusals import NoPupil, SlitSection, UnusablePicture
 from .scoring import NOT_VALIDATED, Figures, Opacity, score
 from .visits import Visits
 
@@ -17,6 +18,7 @@ __all__ = [
     "NoPupil",
     "Opacity",
     "Prepared",
+    "SlitSection",
     "Stroke",
     "UnusablePicture",
     "Visits",

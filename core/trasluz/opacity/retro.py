@@ -8,8 +8,17 @@ import cv2
 import numpy as np
 
 from trasluz._shared.values import LUMA
+from trasluz.i18n import msg
+from trasluz.image import Image
+from trasluz.metadata import Note
+from trasluz.opacity.reading import RADIUS, PupilView, Reading
+from trasluz.opacity.refusals import UnusablePicture
 from trasluz.opacity.resampled_view import Mask, Plane, ResampledView, blurred, depth, nearest
 
+#: The strength from which a point is opaque, at the middle sensitivity.
+THRESHOLD = 0.15
+#: A grain's contrast times this is comparable with a share of light lost.
+GRAIN_WEIGHT = 9.0
 #: Added before taking a logarithm, as a share of the reflex's brightness, to quieten black.
 FLOOR = 0.05
 #: The same for grain. It is large because a camera's noise does not fade with the light.
@@ -37,6 +46,56 @@ SMOOTHEST = 20
 NOISIEST = 0.03
 #: The side of the neighbourhood in which grain must prevail.
 NEIGHBOURHOOD = 11
+
+
+def read(eye: PupilView) -> Reading:
+    view, pupil = eye.view, eye.pupil
+    reflections = _reflections(view.rgb, pupil)
+    left_out = (reflections & pupil) | front_lit(view, pupil & ~reflections)
+    trusted = eye.trusted(left_out)
+    notes = _check_reflex(eye.image, view.rgb[trusted])
+    grain = texture(view, trusted, eye.whole)
+    strength = np.maximum(darkness(view, trusted), GRAIN_WEIGHT * grain).clip(0, 1)
+    spread = nearest(trusted)
+    return Reading(left_out, strength[spread], grain[spread], tuple(notes))
+
+
+def _reflections(rgb: Plane, pupil: Mask) -> Mask:
+    """Images of the flash: small, far whiter than what is round them, with their halo."""
+    white = blurred(rgb.min(axis=2), 1.0)[nearest(pupil)]
+    levels = (white * 255 + 0.5).astype(np.uint8)
+    broad = cv2.morphologyEx(levels, cv2.MORPH_OPEN, np.ones((RADIUS // 2 + 1,) * 2, np.uint8))
+    rise = white - np.maximum(cv2.medianBlur(levels, RADIUS + 1), broad) / np.float32(255)
+    least = 0.6
+    seeds = pupil & (white > least) & (rise > 0.3)
+    glare = pupil & (white > 0.75 * least) & (rise > 0.22)
+    _, labels = cv2.connectedComponents(glare.astype(np.uint8))
+    mask = np.zeros(pupil.shape, np.uint8)
+    for label in np.unique(labels[seeds]):
+        spot = labels == label
+        cv2.fillConvexPoly(mask, cv2.convexHull(cv2.findNonZero(spot.astype(np.uint8))), 1)
+    return depth(mask == 0) <= 0.04 * RADIUS
+
+
+def _check_reflex(image: Image, colours: Plane) -> list[Note]:
+    if np.percentile(colours[:, 0], 90) < 0.15:
+        raise UnusablePicture(
+            msg(
+                "{image} has too dim a red reflex, so no figure is given; take it again.",
+                image=image.label,
+            )
+        )
+    if np.mean(colours @ LUMA > 0.88) > 0.5:
+        raise UnusablePicture(
+            msg("{image} is overexposed, so no figure is given; take it again.", image=image.label)
+        )
+    if np.mean(colours[:, 0] > CLIPPED) > 0.5:
+        text = msg(
+            "The red reflex is overexposed, so faint opacity may be missed; use less flash.",
+            code="opacity-reflex-overexposed",
+        )
+        return [Note(text, warning=True)]
+    return []
 
 
 def darkness(view: ResampledView, trusted: Mask) -> Plane:

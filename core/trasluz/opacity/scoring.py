@@ -13,7 +13,8 @@ from trasluz.i18n import joined, msg
 from trasluz.image import Image
 from trasluz.metadata import DisplayHints, Note, Step, WindowPreset
 from trasluz.opacity.adjustments import Adjustments, Stroke
-from trasluz.opacity.preparation import Prepared, UnusablePicture
+from trasluz.opacity.preparation import THRESHOLDS, Prepared
+from trasluz.opacity.refusals import UnusablePicture
 from trasluz.opacity.resampled_view import Mask, Plane, ResampledView
 from trasluz.opacity.separation import ChannelContrast, rank_channels
 
@@ -21,8 +22,6 @@ NOT_VALIDATED = msg(
     "These scores have not been validated against clinical grading.", code="opacity-not-validated"
 )
 
-#: The strength from which a point is opaque, at the middle sensitivity.
-THRESHOLDS = {"retro": 0.15, "oblique": 0.25}
 #: The threshold halves with this much more sensitivity.
 HALVING = 30.0
 #: Strokes are kept within this many pixels of the grid, which is all that OpenCV can draw.

@@ -1,0 +1,34 @@
+"""Why a photograph gets no figure."""
+
+from trasluz.errors import TrasluzError
+
+
+class UnusablePicture(TrasluzError):
+    """A photograph from which no opacity figure should be given. The message says why.
+
+    Examples
+    --------
+    >>> issubclass(trasluz.opacity.UnusablePicture, trasluz.TrasluzError)
+    True
+    """
+
+
+class NoPupil(UnusablePicture):
+    """No pupil was found, though the user may still draw one.
+
+    Examples
+    --------
+    >>> trasluz.opacity.prepare(trasluz.Image.from_picture(np.zeros((9, 9, 3), np.uint8)))
+    Traceback (most recent call last):
+    trasluz.opacity.refusals.NoPupil: No pupil was found in ...
+    """
+
+
+class SlitSection(NoPupil):
+    """A slit section, which shows no opaque area. `measure_section` measures it.
+
+    Examples
+    --------
+    >>> issubclass(trasluz.opacity.SlitSection, trasluz.opacity.NoPupil)
+    True
+    """
