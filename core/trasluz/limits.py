@@ -6,8 +6,9 @@ A total-body CT of 512 × 512 × 3,000 has 0.8 billion voxels in 3,000 files.
 import contextlib
 import math
 import os
-from collections.abc import Sequence
-from pathlib import Path
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -23,6 +24,13 @@ MAX_FILES = 200_000
 MAX_PLANES = 200_000
 #: What one archive or compressed file may unpack to.
 MAX_UNPACKED_BYTES = 32 * 2**30
+
+_PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+#: For each version of control groups: the folder, the limit, the use, and the prefix of totals.
+_GROUP_FILES = {
+    "": ("", "memory.max", "memory.current", ""),
+    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
 
 
 def check_voxels(shape: Sequence[int], dtype: DTypeLike, what: object) -> None:
@@ -88,8 +96,8 @@ def check_memory(size: int, what: object) -> None:
                 "{what} needs {size:.1f} GB of memory and {free:.1f} GB is free; close other"
                 " images or programs, or export a smaller part of it.",
                 what=what,
-                size=size / 2**30,
-                free=free / 2**30,
+                size=math.ceil(10 * size / 2**30) / 10,
+                free=math.floor(10 * free / 2**30) / 10,
             )
         )
 
@@ -193,6 +201,9 @@ def check_unpacked(size: int, what: object) -> None:
 def available_memory() -> int | None:
     """Estimate the memory that could be allocated now.
 
+    It is the least of what the system has free, and what is left under the limits of a container
+    (control groups) and of the process (``ulimit -v`` and ``-d``).
+
     Returns
     -------
     int or None
@@ -204,12 +215,60 @@ def available_memory() -> int | None:
     >>> free is None or free > 0
     True
     """
-    bounds = []
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        bounds.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with contextlib.suppress(OSError, ValueError, IndexError):
-        words = Path("/proc/meminfo").read_text().split()
-        bounds.append(1024 * int(words[words.index("MemAvailable:") + 1]))
-    with contextlib.suppress(OSError, ValueError):
-        bounds.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(bounds, default=None)
+    bounds = [*_free_in_system(), *_left_in_groups(), *_left_to_process()]
+    return max(min(bounds), 0) if bounds else None
+
+
+def _free_in_system() -> Iterator[int]:
+    if sys.platform == "win32":
+        import ctypes
+
+        # MEMORYSTATUSEX: its size, then totals and what is free of memory and of the page file.
+        status = (ctypes.c_uint64 * 8)(64)
+        if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            yield min(status[1], status[4])
+    else:
+        with contextlib.suppress(ValueError, OSError):
+            yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        with contextlib.suppress(ValueError, OSError):
+            yield 1024 * _figure(_PROC / "meminfo", "MemAvailable:")
+
+
+def _left_in_groups() -> Iterator[int]:
+    """Under the limit of each control group that holds this process. Cached files are counted
+    as used, but give way."""
+    try:
+        memberships = (_PROC / "self" / "cgroup").read_text().splitlines()
+    except (OSError, ValueError):
+        return
+    for membership in memberships:
+        controllers, _, name = membership.partition(":")[2].partition(":")
+        for controller in _GROUP_FILES.keys() & controllers.split(","):
+            root, limit, used, prefix = _GROUP_FILES[controller]
+            own = PurePosixPath(name.lstrip("/"))
+            for group in (own, *own.parents):
+                folder = _CGROUPS / root / group
+                with contextlib.suppress(OSError, ValueError):
+                    most = int((folder / limit).read_text())
+                    yield most
+                    cached = sum(
+                        _figure(folder / "memory.stat", f"{prefix}{kind}_file")
+                        for kind in ("active", "inactive")
+                    )
+                    yield most - int((folder / used).read_text()) + cached
+
+
+def _left_to_process() -> Iterator[int]:
+    if sys.platform != "win32":
+        import resource
+
+        for limit, used in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
+            most = resource.getrlimit(limit)[0]
+            if most != resource.RLIM_INFINITY:
+                with contextlib.suppress(OSError, ValueError):
+                    yield most - 1024 * _figure(_PROC / "self" / "status", used)
+
+
+def _figure(file: Path, name: str) -> int:
+    words = file.read_text().split()
+    return int(words[words.index(name) + 1])
