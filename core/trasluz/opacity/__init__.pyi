@@ -1,10 +1,11 @@
 from .adjustments import Adjustments, Circle, Freehand, FreehandOutline, GradedRegion, Stroke
 from .api import measure_opacity
 from .drawing import overlay, side_by_side
+from .figures import Figures
 from .preparation import Prepared, prepare
 from .pupil import detect_lighting
 from .refusals import NoPupil, SlitSection, UnusablePicture
-from .scoring import NOT_VALIDATED, Figures, Opacity, score
+from .scoring import NOT_VALIDATED, Opacity, score
 from .visits import Visits
 
 __all__ = [

@@ -6,9 +6,10 @@ from trasluz.colour.spaces import SPACES, from_rgb
 from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.metadata import Note
-from trasluz.opacity import oblique, retro
+from trasluz.opacity import oblique, ranges, retro
 from trasluz.opacity.adjustments import Adjustments, Circle, Shape
 from trasluz.opacity.locating import located
+from trasluz.opacity.reading import PupilView, Reading
 from trasluz.opacity.resampled_view import Mask, Plane, ResampledView
 from trasluz.progress import Progress
 
@@ -49,6 +50,8 @@ class Prepared:
         The view's colours in each colour space.
     iris : Circle or None
         The limbus, where it is seen.
+    retakes : tuple
+        The pupil read again with small changes of exposure and outline, for the ranges.
 
     Examples
     --------
@@ -72,6 +75,7 @@ class Prepared:
     texture: Plane = field(repr=False)
     colours: dict[str, Plane] = field(repr=False)
     iris: Circle | None = None
+    retakes: tuple[tuple[PupilView, Reading], ...] = field(default=(), repr=False)
 
     def suits(self, adjustments: Adjustments) -> bool:
         """Whether these adjustments can be scored without preparing again."""
@@ -116,9 +120,11 @@ def prepare(
     eye = located(image, adjustments, progress.part(0, 0.5))
     progress.report(0.5, msg("Looking for opacity"))
     reading = READERS[eye.lighting](eye)
+    retakes = ranges.retakes(eye, READERS[eye.lighting], progress.part(0.6, 1))
     colours = {space: from_rgb(eye.view.rgb, space, white=1) for space in SPACES}
     progress.report(1)
     return Prepared(
         image, adjustments, eye.lighting, eye.outline, eye.circle, eye.notes + reading.notes,
         eye.view, eye.pupil, reading.left_out, reading.strength, reading.texture, colours, eye.iris,
+        retakes,
     )  # fmt: skip

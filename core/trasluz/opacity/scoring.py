@@ -12,8 +12,12 @@ from trasluz.errors import ParameterError
 from trasluz.i18n import joined, msg
 from trasluz.image import Image
 from trasluz.metadata import DisplayHints, Note, Step, WindowPreset
-from trasluz.opacity.adjustments import Adjustments, Stroke
+from trasluz.opacity import ranges
+from trasluz.opacity.adjustments import Adjustments
+from trasluz.opacity.figures import ZONES, Figures, ZoneCounter
 from trasluz.opacity.preparation import THRESHOLDS, Prepared
+from trasluz.opacity.ranges import Range
+from trasluz.opacity.reading import Reading
 from trasluz.opacity.refusals import UnusablePicture
 from trasluz.opacity.resampled_view import Mask, Plane, ResampledView
 from trasluz.opacity.separation import ChannelContrast, rank_channels
@@ -22,46 +26,12 @@ NOT_VALIDATED = msg(
     "These scores have not been validated against clinical grading.", code="opacity-not-validated"
 )
 
+#: The kind of picture that each lighting gives.
+KINDS = {"retro": "red-reflex", "oblique": "diffuse"}
 #: The threshold halves with this much more sensitivity.
 HALVING = 30.0
-#: Strokes are kept within this many pixels of the grid, which is all that OpenCV can draw.
-FAR = 10_000
 #: The masks that a result can give as images.
 MASKS = ("pupil", "left_out", "measured", "opaque", "centre")
-
-
-@dataclass(frozen=True)
-class Figures:
-    """One zone's figures. All are NaN if none of the zone could be measured.
-
-    Attributes
-    ----------
-    area_percent : float
-        The opaque share of the zone's measured area.
-    mean_intensity : float
-        The mean strength of the opaque part, from 0 to 100.
-    score : float
-        The mean intensity times the opaque share of the area, from 0 to 100.
-    texture_score : float
-        The mean local contrast of the grain, in percent. It does not depend on the
-        sensitivity.
-    mean_grey : float
-        The opaque part's mean grey level in the photograph, 0 to 255; this follows the
-        exposure.
-
-    Examples
-    --------
-    >>> from trasluz.opacity import measure_opacity
-    >>> from trasluz.phantoms.eye import red_reflex
-    >>> measure_opacity(red_reflex()).periphery.area_percent
-    0.0
-    """
-
-    area_percent: float
-    mean_intensity: float
-    score: float
-    texture_score: float
-    mean_grey: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +59,11 @@ class Opacity:
     masks : dict of ndarray
         "pupil", "left_out", "measured", "opaque" and "centre", as (row, column) arrays on
         the grid of ``prepared.view``.
+    ranges : dict
+        For "whole", "centre" and "periphery", the least and the greatest value of each figure
+        under small changes of exposure, outline and threshold.
+    epco_range : (float, float) or None
+        The same for `epco_score`.
 
     References
     ----------
@@ -114,6 +89,8 @@ class Opacity:
     left_out_percent: float
     notes: tuple[Note, ...]
     masks: dict[str, Mask] = field(repr=False)
+    ranges: dict[str, dict[str, Range]] = field(default_factory=dict, repr=False)
+    epco_range: Range | None = None
 
     @functools.cached_property
     def channels(self) -> tuple[ChannelContrast, ...]:
@@ -152,6 +129,7 @@ class Opacity:
         radius = prepared.circle.radius * prepared.view.step / prepared.view.pixel_size
         return {
             "image": prepared.image.label,
+            "kind": KINDS[prepared.lighting],
             "lighting": prepared.lighting,
             "sensitivity": self.adjustments.sensitivity,
             **asdict(self.whole),
@@ -166,6 +144,12 @@ class Opacity:
             "channels": [asdict(contrast) for contrast in self.channels],
             "notes": [note.text for note in self.notes],
             "validation": NOT_VALIDATED,
+            "range": {
+                **self.ranges.get("whole", {}),
+                **{zone: self.ranges.get(zone, {}) for zone in ZONES[1:]},
+                "epco_score": self.epco_range,
+            },
+            "warned": any(note.warning for note in self.notes),
             "adjustments": self.adjustments.to_json(),
         }
 
@@ -173,20 +157,24 @@ class Opacity:
         """The same as one flat row of a table, with each channel's separation."""
         summary = self.summary()
         summary["notes"] = joined(summary["notes"])
+        later = {key: summary.pop(key) for key in ("kind", "warned", "range")}
+        later["range"]["epco_score"] = self.epco_range or (None, None)
         del summary["grade_areas"], summary["channels"], summary["adjustments"]
         for contrast in sorted(self.channels, key=lambda contrast: contrast.label):
             summary[f"{contrast.space}_{contrast.channel}"] = {
                 name: getattr(contrast, name)
                 for name in ("opaque_mean", "clear_mean", "separation")
             }
-        return flat_row(summary)
+        return flat_row(summary | later)
 
 
 def flat_row(figures: dict[str, Any]) -> dict[str, Any]:
     """Nested figures under joined names, such as "centre_score", rounded for a table."""
     row: dict[str, Any] = {}
     for key, value in figures.items():
-        if isinstance(value, dict):
+        if isinstance(value, tuple):
+            row |= flat_row(dict(zip((f"{key}_low", f"{key}_high"), value, strict=True)))
+        elif isinstance(value, dict):
             row |= {f"{key}_{name}": figure for name, figure in flat_row(value).items()}
         else:
             row[key] = round(value, 3) if isinstance(value, float) else value
@@ -230,38 +218,39 @@ def score(prepared: Prepared, adjustments: Adjustments | None = None) -> Opacity
         )
     view, pupil = prepared.view, prepared.pupil
     threshold = THRESHOLDS[prepared.lighting] * 2 ** ((50 - adjustments.sensitivity) / HALVING)
-    opaque, measured = prepared.strength > threshold, pupil & ~prepared.reflections
-    for stroke in adjustments.strokes:
-        painted = _painted(view, stroke) & pupil
-        opaque[painted] = stroke.mode == "add"
-        measured[painted] = stroke.mode != "exclude"
-    opaque &= measured
+    counter = ZoneCounter(view, prepared.circle, adjustments)
+    reading = Reading(prepared.reflections, prepared.strength, prepared.texture)
+    own = counter.tally(pupil, reading, _grey(view), threshold)
+    measured, opaque = own.measured, own.opaque
     if measured.sum() < 0.1 * pupil.sum():
         raise UnusablePicture(msg("Nearly all of the pupil is left out; undo some brush strokes."))
-
-    reach = prepared.circle.radius / view.pixel_size * adjustments.centre_size / 100
-    centre = pupil & (view.distance_from(prepared.circle.centre) <= reach)
-    # What the brush adds is at least as dense as the faintest opacity that would be marked.
-    strength, grey = np.maximum(prepared.strength, threshold), view.rgb @ LUMA
-    whole, middle, periphery = (
-        _figures(zone, opaque, strength, prepared.texture, grey)
-        for zone in (measured, measured & centre, measured & ~centre)
-    )
+    tallies = [own]
+    for eye, again in prepared.retakes:
+        grey = _grey(eye.view)
+        for factor in (ranges.THRESHOLD, 1 / ranges.THRESHOLD):
+            tallies.append(counter.tally(eye.pupil, again, grey, threshold * factor))
+    spans = {zone: ranges.spans(vars(each.zones[zone]) for each in tallies) for zone in ZONES}
+    epco = [each.epco_score for each in tallies] if adjustments.graded else None
 
     notes = list(prepared.notes)
-    grades = np.zeros(pupil.shape, np.uint8)
-    for number, region in enumerate(adjustments.graded, 1):
-        inside = view.inside(region.shape) & measured
-        grades[inside] = region.grade
-        if not inside.any():
+    low, high = spans["whole"]["area_percent"]
+    if high - low >= ranges.WIDE:
+        text = msg(
+            "The opaque area is uncertain: small changes of exposure, outline or threshold put it"
+            " anywhere from {low:.0f}% to {high:.0f}%; check what is marked.",
+            low=low,
+            high=high,
+            code="opacity-wide-range",
+        )
+        notes.append(Note(text, warning=True))
+    for number, inside in enumerate(counter.graded, 1):
+        if not (inside & measured).any():
             text = msg(
                 "Graded region {number} is outside the measured area.",
                 number=number,
                 code="opacity-graded-region-outside",
             )
             notes.append(Note(text, warning=True))
-    shares = np.bincount(grades[measured], minlength=5) / measured.sum()
-    epco = float(shares @ np.arange(5)) if adjustments.graded else None
 
     left_out = pupil & ~measured
     hidden = 100 * float(left_out.sum() / pupil.sum())
@@ -272,28 +261,22 @@ def score(prepared: Prepared, adjustments: Adjustments | None = None) -> Opacity
             code="opacity-much-left-out",
         )
         notes.append(Note(text, warning=True))
-    masks = dict(zip(MASKS, (pupil, left_out, measured, opaque, centre), strict=True))
+    masks = dict(
+        zip(MASKS, (pupil, left_out, measured, opaque, pupil & counter.centre), strict=True)
+    )
     return Opacity(
-        prepared, adjustments, whole, middle, periphery, epco, tuple((100 * shares).tolist()),
-        hidden, tuple(notes), masks,
-    )  # fmt: skip
+        prepared,
+        adjustments,
+        **own.zones,
+        epco_score=own.epco_score if epco else None,
+        grade_areas=tuple((100 * own.grades).tolist()),
+        left_out_percent=hidden,
+        notes=tuple(notes),
+        masks=masks,
+        ranges=spans,
+        epco_range=(min(epco), max(epco)) if epco else None,
+    )
 
 
-def _figures(zone: Mask, opaque: Mask, strength: Plane, texture: Plane, grey: Plane) -> Figures:
-    if not zone.any():
-        return Figures(*[np.nan] * 5)
-    marked = zone & opaque
-    share = float(marked.sum() / zone.sum())
-    intensity = 100 * float(strength[marked].mean()) if share else 0.0
-    level = 255 * float(grey[marked].mean()) if share else np.nan
-    grain = 100 * float(texture[zone].mean())
-    return Figures(100 * share, intensity, intensity * share, grain, level)
-
-
-def _painted(view: ResampledView, stroke: Stroke) -> Mask:
-    points = view.to_view(stroke.points).clip(-FAR, FAR)
-    path = np.rint(16 * np.vstack([points[:1], points])).astype(np.int32)
-    width = int(np.clip(round(2 * stroke.radius / view.pixel_size), 1, FAR))
-    painted = np.zeros(view.covered.shape, np.uint8)
-    cv2.polylines(painted, [path], False, 1, width, shift=4)
-    return painted.view(np.bool_)
+def _grey(view: ResampledView) -> Plane:
+    return cv2.transform(view.rgb, np.array([LUMA], np.float32))
