@@ -1,0 +1,60 @@
+"""What hides the lens: the flash's reflections, their faint ghosts, and the lamp's beam."""
+
+import cv2
+import numpy as np
+
+from trasluz.opacity.reading import RADIUS
+from trasluz.opacity.resampled_view import Mask, Plane, blurred, depth
+from trasluz.opacity.retro.planes import bright, disc, doubled, extended, halved
+
+#: A ghost covers between these shares of the pupil, and a pupil has no more than `GHOSTS`.
+GHOST_AREA, GHOSTS = (0.001, 0.035), 3
+
+
+def flashes(rgb: Plane, pupil: Mask) -> Mask:
+    """Images of the flash: small, far whiter than what is round them, with their halo."""
+    least = np.minimum(np.minimum(rgb[..., 0], rgb[..., 1]), rgb[..., 2])
+    white = extended(blurred(least, 1.0), pupil)
+    levels = (halved(white) * 255 + 0.5).astype(np.uint8)
+    broad = cv2.morphologyEx(levels, cv2.MORPH_OPEN, np.ones((RADIUS // 4 + 1,) * 2, np.uint8))
+    rise = white - doubled(np.maximum(cv2.medianBlur(levels, RADIUS // 2 + 1), broad), white) / 255
+    seeds = pupil & (white > 0.6) & (rise > 0.3)
+    glare = pupil & (white > 0.45) & (rise > 0.22)
+    _, labels = cv2.connectedComponents(glare.astype(np.uint8))
+    mask = np.zeros(pupil.shape, np.uint8)
+    for label in np.unique(labels[seeds]):
+        spot = (labels == label).astype(np.uint8)
+        cv2.fillConvexPoly(mask, cv2.convexHull(cv2.findNonZero(spot)), 1)
+    return pupil & (depth(mask == 0) <= 0.04 * RADIUS)
+
+
+def front_lit(rgb: Plane, pupil: Mask) -> Mask:
+    """Where the lamp's beam outshines the reflex, which is never blue, so nothing can be told."""
+    if not pupil.any():
+        return pupil
+    red, green, blue = cv2.split(doubled(blurred(halved(extended(rgb, pupil)), 2), pupil))
+    bluish = pupil & (blue > 0.75 * red) & (blue > 1.05 * green)
+    beam = bluish & (blue > 1.05 * red) & (blue > 0.3 * bright(red, pupil))
+    labels = cv2.connectedComponents(bluish.astype(np.uint8))[1]
+    return np.isin(labels, np.unique(labels[beam]))
+
+
+def ghosts(light: Plane, marked: Mask, trusted: Mask) -> Mask:
+    """Fainter reflections: a few small marks in a clear reflex that add light and take none."""
+    _, labels, stats, _ = cv2.connectedComponentsWithStats((marked & trusted).astype(np.uint8))
+    shares = stats[:, cv2.CC_STAT_AREA] / trusted.sum()
+    small = np.flatnonzero((shares > GHOST_AREA[0]) & (shares < GHOST_AREA[1]))
+    found = []
+    for label in small[small > 0]:
+        x, y, width, height, _ = stats[label]
+        box = np.s_[max(y - 8, 0) : y + height + 8, max(x - 8, 0) : x + width + 8]
+        spot = labels[box] == label
+        ring = cv2.dilate(spot.astype(np.uint8), disc(13)) > spot
+        if not ring.any() or (marked[box] | ~trusted[box])[ring].mean() > 0.2:
+            continue
+        low, usual = np.quantile(light[box][spot] / (np.median(light[box][ring]) + 1e-3), [0.1, 0.5])
+        if low > 0.98 and usual > 1.05:
+            found.append(label)
+    if not 0 < len(found) <= GHOSTS:
+        return np.zeros_like(trusted)
+    return trusted & (depth(~np.isin(labels, found)) <= 2)
