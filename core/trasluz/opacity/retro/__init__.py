@@ -47,9 +47,11 @@ def read(eye: PupilView) -> Reading:
     light = rgb @ LUMA + LUMA[0] * (detail - rgb[..., 0])
     grain, noise = grain_and_noise(view, light, trusted, eye.whole)
     pale = pallor(rgb, beyond_ringing(view, trusted), left_out, noise)
-    veil = float(np.clip(1.1 - quantile(rgb[..., 2] / (rgb[..., 0] + 0.02), trusted, 0.5), 0.3, VEIL))
+    veil = float(
+        np.clip(1.1 - quantile(rgb[..., 2] / (rgb[..., 0] + 0.02), trusted, 0.5), 0.3, VEIL)
+    )
     red = softened(extended(level - veil * rgb[..., 2], trusted), view)
-    lost, fading = darkness(blurred(red, min(100 * noise, 3)), trusted, pale > THRESHOLD)
+    lost, _ = darkness(blurred(red, min(100 * noise, 3)), trusted, pale > THRESHOLD)
     strength = extended(np.maximum(np.maximum(lost, pale), GRAIN_WEIGHT * grain), trusted)
     strength = np.where(arcs(extended(light, trusted), trusted), opened(strength, 17), strength)
     faint = ghosts(light, strength > THRESHOLD, trusted)
@@ -58,9 +60,11 @@ def read(eye: PupilView) -> Reading:
     coloured = np.ptp(rgb[trusted][::5], axis=1).max() > 0.02
     if coloured and white > PALE:
         strength = np.maximum(strength, THRESHOLD * (white - PALE) / (HAZY - PALE))
-        notes.append(Note(msg("haze", code="opacity-haze"), warning=True))
-    import os
-    if os.environ.get("DBG"): print(f"white {white:.2f} noise {noise:.3f} screen {rgb is not eye.view.rgb} lost {(lost>.15)[trusted].mean():.2f} pale {(pale>.15)[trusted].mean():.2f} grain {(grain>.0167)[trusted].mean():.2f} fade {np.quantile(fading[trusted],.88):.2f}")
+        text = msg(
+            "The reflex is pale throughout, from an even haze or a pale fundus; check the lens.",
+            code="opacity-reflex-pale",
+        )
+        notes.append(Note(text, warning=True))
     return Reading(left_out | faint, strength.clip(0, 1), extended(grain, trusted), tuple(notes))
 
 

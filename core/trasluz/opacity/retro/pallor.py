@@ -10,7 +10,13 @@ import numpy as np
 
 from trasluz.opacity.resampled_view import Mask, Plane, ResampledView, blurred, depth
 from trasluz.opacity.retro.planes import (
-    bright, crisp, doubled, extended, halved, offsets, quantile,
+    bright,
+    crisp,
+    doubled,
+    extended,
+    halved,
+    offsets,
+    quantile,
 )
 
 #: An excess of green or of blue, as a share of the reflex's red, times these is a strength.

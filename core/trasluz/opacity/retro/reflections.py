@@ -52,7 +52,9 @@ def ghosts(light: Plane, marked: Mask, trusted: Mask) -> Mask:
         ring = cv2.dilate(spot.astype(np.uint8), disc(13)) > spot
         if not ring.any() or (marked[box] | ~trusted[box])[ring].mean() > 0.2:
             continue
-        low, usual = np.quantile(light[box][spot] / (np.median(light[box][ring]) + 1e-3), [0.1, 0.5])
+        low, usual = np.quantile(
+            light[box][spot] / (np.median(light[box][ring]) + 1e-3), [0.1, 0.5]
+        )
         if low > 0.98 and usual > 1.05:
             found.append(label)
     if not 0 < len(found) <= GHOSTS:

@@ -9,7 +9,15 @@ import numpy as np
 
 from trasluz.opacity.resampled_view import Mask, Plane, blurred, depth
 from trasluz.opacity.retro.planes import (
-    CLIPPED, bright, crisp, doubled, extended, halved, opened, quantile, slopes,
+    CLIPPED,
+    bright,
+    crisp,
+    doubled,
+    extended,
+    halved,
+    opened,
+    quantile,
+    slopes,
 )
 
 #: Added before taking a logarithm, as a share of the reflex's brightness, to quieten black.
