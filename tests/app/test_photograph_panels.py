@@ -8,6 +8,7 @@ from PIL import Image as Picture
 from skimage import color
 
 import trasluz
+from trasluz.phantoms.slit import slit_section
 from trasluz.stain.synthetic import synthetic_smear
 from trasluz_app.dialogs import files
 from trasluz_app.dialogs.colour_study import ColourStudyDialog
@@ -132,13 +133,43 @@ def test_the_pupil_and_grades_are_drawn_and_kept_in_the_session(user, opacity):
     user.click(opacity.tools.grade)
     user.type(opacity.tools.density.box, 4)
     trace(user, (300, 100), (420, 100), (420, 340), (300, 340))
-    assert float(opacity.facts.text().split()[-1].rstrip(".")) == pytest.approx(2, abs=0.1)
+    assert float(opacity.facts.text().split("score: ")[1][:4]) == pytest.approx(2, abs=0.1)
     before = area(opacity), opacity.facts.text()
     user.paths.append(user.folder / "eye.trasluz")
     user.do("save session")
     user.do("close all")
     user.open(user.folder / "eye.trasluz")
     assert (area(opacity), opacity.facts.text()) == before
+
+
+def test_the_range_stands_under_its_figure(user, opacity):
+    low, high = map(float, opacity.table.item(1, 1).text().split("–"))
+    assert low <= area(opacity) <= high < low + 6
+    assert not opacity.problem.isVisible()
+
+
+def test_a_slit_section_gets_its_nucleus_and_a_drawn_axis_is_kept_in_the_session(user):
+    user.open(keep(user, slit_section((150, 130, 50)).picture(), "section"))
+    panel = user.panel("Opacity")
+    user.click(panel.switch)
+    nucleus, cortex = color.rgb2lab(np.array([(150, 130, 50), (90, 110, 115)]) / 255)
+    assert area(panel) == pytest.approx(nucleus[0], abs=0.3)
+    assert "no clinical grade" in panel.facts.text()
+    _, curve = panel.profile.plot.listDataItems()[0].getData()
+    assert curve[[10, 50]] == pytest.approx([cortex[0], nucleus[0]], abs=1)
+    assert "Yellow, b*" in pypdf.PdfReader(user.save_as("s.pdf", panel.pdf)).pages[0].extract_text()
+    unfold(user, panel, "Correct by hand")
+    assert not panel.tools.brush.isVisible()
+    user.click(panel.tools.axis)
+    trace(user, (160, 130), (160, 150), (160, 170))
+    assert area(panel) == pytest.approx(cortex[0], abs=1)
+    user.paths.append(user.folder / "eye.trasluz")
+    user.do("save session")
+    user.do("close all")
+    user.open(user.folder / "eye.trasluz")
+    assert area(panel) == pytest.approx(cortex[0], abs=1)
+    user.click(panel.tools.find_again)
+    assert area(panel) == pytest.approx(nucleus[0], abs=0.3)
 
 
 def test_with_no_pupil_there_is_no_number(user):
@@ -154,14 +185,19 @@ def test_two_visits_side_by_side_in_a_table_and_a_report(user, opacity):
     earlier = user.open(keep(user, eye(30), "earlier")).id
     user.window.layers.list.setCurrentItem(user.window.layers.item(today))
     unfold(user, opacity, "Two visits")
-    user.choose(opacity.earlier, earlier)
+    user.choose(opacity.visits.earlier, earlier)
     assert [len(pane.state().layer_styles) for pane in user.window.grid.panes] == [3, 3]
-    assert float(opacity.change.item(0, 1).text()) == pytest.approx(12, abs=2.5)
+    assert float(opacity.visits.change.item(0, 1).text()) == pytest.approx(12, abs=2.5)
+    # The ring between the two patches grew, and their middle did not.
+    drawn = opacity.visits.map.pixmap().toImage()
+    ring, middle = (drawn.pixelColor(x, 137) for x in (147, 116))
+    assert ring.red() > ring.blue() + 60
+    assert middle.red() == middle.blue()
     assert len(read_csv(user.save_as("visits.csv", opacity.csv))) == 3
     pages = pypdf.PdfReader(user.save_as("visits.pdf", opacity.pdf)).pages
     text = " ".join(page.extract_text() for page in pages)
     assert "not been validated" in text
-    assert opacity.change.item(0, 1).text() in text
+    assert opacity.visits.change.item(0, 1).text() in text
     user.paths.append(user.folder)
     assert [row["file"] for row in read_csv(user.save_as("all.csv", opacity.folder))] == [
         "earlier.png",

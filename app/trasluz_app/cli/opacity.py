@@ -18,22 +18,24 @@ from trasluz.io.photographs import photographs_in
 from trasluz.io.plan import Plan
 from trasluz.metadata import Note
 from trasluz.opacity import (
+    NO_GRADE,
     NOT_VALIDATED,
     Adjustments,
     Circle,
     FreehandOutline,
     GradedRegion,
-    Opacity,
+    Section,
     UnusablePicture,
     Visits,
+    change_map,
+    measure_eye,
     measure_opacity,
     overlay,
-    prepare,
-    score,
     side_by_side,
 )
 from trasluz.opacity.adjustments import LIGHTINGS, Shape
-from trasluz.opacity.documents import write_pdf
+from trasluz.opacity.documents import figure_rows, span_text, write_pdf
+from trasluz.opacity.eyes import Measured, compared
 from trasluz.reports.tables import write_csv
 from trasluz_app.cli import common
 
@@ -56,6 +58,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--overlay", type=Path, metavar="PNG", help="draw what was measured; a folder for a folder"
     )
+    parser.add_argument(
+        "--change-map", type=Path, metavar="PNG", help="for two visits, draw what grew and cleared"
+    )
     common.add_parameters(parser, measure_opacity)
     parser.epilog = (
         "A SHAPE is in the photograph's pixels from its top left: X Y RADIUS for a circle, or "
@@ -65,6 +70,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         shape: dict[str, Any] = {"type": float, "nargs": "+"}
         parser.add_argument(
             f"--{prefix}pupil", metavar="SHAPE", help=f"the pupil{whose}, by hand", **shape
+        )
+        parser.add_argument(
+            f"--{prefix}axis",
+            type=float,
+            nargs=4,
+            metavar=("X", "Y", "X", "Y"),
+            help=f"the front and the back of the lens{whose} in a slit section, by hand",
         )
         parser.add_argument(
             f"--{prefix}grade",
@@ -84,8 +96,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.second is None and (args.second_pupil or args.second_grade or args.second_adjustments):
+    if args.second is None and any(_by_hand(args, "second_")):
         raise ParameterError("The --second flags need a second photograph; name it after IN.")
+    if args.second is None and args.change_map is not None:
+        raise ParameterError("--change-map needs a second photograph; name it after IN.")
     common.given_parameters(args, measure_opacity)
     if os.path.isdir(args.input):  # noqa: PTH112 - Path raises for a name that is too long.
         _folder(args)
@@ -98,12 +112,17 @@ def _visits(args: argparse.Namespace) -> None:
     plan = Plan(*inputs, force=args.force)
     plan.file(args.output, ".csv", ".pdf")
     plan.file(args.overlay, ".png", ".tif", ".tiff")
+    plan.file(args.change_map, ".png", ".tif", ".tiff")
     results = [_measure(args.input, args, "")]
     if args.second is not None:
         results.append(_measure(args.second, args, "second_"))
-    visits = Visits(*results) if args.second else None
+    visits = compared(*results) if args.second else None
     common.print_notes(visits.notes if visits else ())
+    if args.change_map is not None and not isinstance(visits, Visits):
+        raise ParameterError("Slit sections have no opaque area to map; leave out --change-map.")
     with plan.writing():
+        if args.change_map is not None and isinstance(visits, Visits):
+            save(change_map(visits), args.change_map, force=args.force)
         if args.output is not None and args.output.suffix.lower() == ".pdf":
             write_pdf(results, args.output, force=args.force)
         elif args.output is not None:
@@ -119,19 +138,21 @@ def _visits(args: argparse.Namespace) -> None:
         _print(result)
     if visits:
         print("Change")
-        _print_zones(visits.change, "+")
+        (_print_zones if isinstance(visits, Visits) else _print_nucleus)(visits.change, "+")
         print(visits.verdict)
     print(NOT_VALIDATED)
 
 
 def _folder(args: argparse.Namespace) -> None:
-    if args.second or args.pupil or args.grade or args.adjustments:
+    if args.second or any(_by_hand(args, "")):
         raise ParameterError(
-            "A second visit, a pupil, grades and adjustments belong to one photograph; "
+            "A second visit, a pupil, an axis, grades and adjustments belong to one photograph; "
             "name a file instead of a folder."
         )
     files, notes = photographs_in(args.input)
-    reports, rows, failed = [], [], []
+    reports: list[dict[str, Any]] = []
+    sections: list[dict[str, Any]] = []
+    rows, failed = [], []
     with common.output_folder(args.overlay) if args.overlay else contextlib.nullcontext():
         plan = Plan(*files, force=args.force)
         plan.file(args.output, ".csv")
@@ -148,27 +169,44 @@ def _folder(args: argparse.Namespace) -> None:
                 continue
             if overlays:
                 save(overlay(result), overlays[file], force=args.force)
-            reports.append({"file": file.name} | result.summary())
+            kept = sections if isinstance(result, Section) else reports
+            kept.append({"file": file.name} | result.summary())
             rows.append({"file": file.name, "problem": ""} | result.row())
-    if not reports:
+    if not rows:
         raise UnusablePicture(f"No photograph in {args.input} could be measured; see above.")
     if args.output is not None:
         write_csv([*rows, *failed], args.output, force=args.force)
     if args.json:
-        common.print_json({"files": reports, "failed": failed, "validation": NOT_VALIDATED})
+        common.print_json(
+            {"files": reports, "sections": sections, "failed": failed, "validation": NOT_VALIDATED}
+        )
         return
-    print(f"{_heading()}  File")
+    heading = f"{_heading()}{'Area range':>12}"
+    print(f"{heading}  File")
     for report in reports:
-        print(f"{_figures(report, '')}  {common.printable(report['file'])} ({report['lighting']})")
+        span = span_text(*report["range"]["area_percent"])
+        print(f"{_figures(report, '')}{span:>12}  {_named(report)}")
+    for report in sections:
+        colour = "nucleus L* {lightness:.1f}, a* {a:.1f}, b* {b:.1f}".format(**report["nucleus"])
+        print(f"{colour:>{len(heading)}}  {_named(report)}")
     for failure in failed:
-        print(f"{'not measured':>{len(_heading())}}  {common.printable(failure['file'])}")
+        print(f"{'not measured':>{len(heading)}}  {common.printable(failure['file'])}")
     print(NOT_VALIDATED)
 
 
-def _measure(path: Path, args: argparse.Namespace, prefix: str) -> Opacity:
-    pupil, grades, saved = (
-        getattr(args, prefix + key) for key in ("pupil", "grade", "adjustments")
-    )
+def _named(report: dict[str, Any]) -> str:
+    doubt = ", see its warnings" if report["warned"] else ""
+    return f"{common.printable(report['file'])} ({report['lighting']}{doubt})"
+
+
+def _by_hand(args: argparse.Namespace, prefix: str) -> list[Any]:
+    return [getattr(args, prefix + key) for key in ("pupil", "axis", "grade", "adjustments")]
+
+
+def _measure(path: Path, args: argparse.Namespace, prefix: str) -> Measured:
+    pupil, axis, grades, saved = _by_hand(args, prefix)
+    if pupil and axis:
+        raise ParameterError("An axis is for a slit section and a pupil for the rest; give one.")
     chosen = replace(_saved(saved, prefix), **common.given_parameters(args, measure_opacity))
     with common.terminal_progress() as progress:
         image = load(path, progress=progress)
@@ -180,8 +218,9 @@ def _measure(path: Path, args: argparse.Namespace, prefix: str) -> Opacity:
             chosen,
             pupil=_shape(pupil, image) if pupil else chosen.pupil,
             graded=(*chosen.graded, *graded),
+            axis=_points(axis, image) if axis else None if pupil else chosen.axis,
         )
-        result = score(prepare(image, chosen, progress=progress))
+        result = measure_eye(image, chosen, progress=progress)
     notes = (*(note for note in image.notes if note.warning), *result.notes)
     common.print_notes(replace(note, text=f"{path.name}: {note.text}") for note in notes)
     return result
@@ -204,17 +243,36 @@ def _shape(numbers: Sequence[float], image: Image) -> Shape:
     geometry = image.geometry
     if not (len(numbers) == 3 or (len(numbers) >= 6 and len(numbers) % 2 == 0)):
         raise ParameterError("A shape is X Y RADIUS, or the X Y of at least three points.")
+    points = _points(numbers, image)
+    if len(numbers) == 3:
+        return Circle(points[0], numbers[2] * geometry.spacing[:2].mean())
+    return FreehandOutline(points)
+
+
+def _points(numbers: Sequence[float], image: Image) -> Any:
+    """Each pair of numbers as a place in the world."""
     if not (np.abs(numbers) < 1e7).all():
         raise ParameterError("A shape's numbers must be pixels of the photograph.")
-    if len(numbers) == 3:
-        x, y, radius = numbers
-        return Circle(geometry.to_world([x, y, 0]).tolist(), radius * geometry.spacing[:2].mean())
-    points = np.insert(np.reshape(numbers, (-1, 2)), 2, 0, axis=1)
-    return FreehandOutline(geometry.to_world(points).tolist())
+    pairs = np.reshape(numbers[: len(numbers) // 2 * 2], (-1, 2))
+    return image.geometry.to_world(np.insert(pairs, 2, 0, axis=1)).tolist()
 
 
-def _print(result: Opacity) -> None:
+def _print(result: Measured) -> None:
     report = result.summary()
+    if isinstance(result, Section):
+        ends = "{front[0]:.0f}, {front[1]:.0f} to {back[0]:.0f}, {back[1]:.0f}"
+        name = common.printable(report["image"])
+        print(f"{name}: slit section, lens from {ends.format(**report['axis'])} px")
+        _print_nucleus(report, "")
+        for key, title in (
+            ("depth_percent", "Depth %"),
+            ("lightness", "L*"),
+            ("a", "a*"),
+            ("b", "b*"),
+        ):
+            print(f"  {title:8}" + "".join(f"{v:5.0f}" for v in report["profile"][key][::10]))
+        print(f"  {NO_GRADE}")
+        return
     pupil = "pupil at {x:.0f}, {y:.0f} with radius {radius:.0f} px".format(**report["pupil"])
     name, lighting = common.printable(report["image"]), LIGHTINGS[report["lighting"]].lower()
     print(f"{name}: {lighting}, {pupil}, {result.left_out_percent:.1f}% left out")
@@ -228,8 +286,18 @@ def _print_zones(report: dict[str, Any], sign: str) -> None:
     print(f"  {'':10}{_heading()}")
     for zone in ("whole", "centre", "periphery"):
         print(f"  {zone.capitalize():10}{_figures(report.get(zone, report), sign)}")
+        if "range" in report:
+            spans = report["range"].get(zone, report["range"])
+            print(
+                f"  {'  range':10}" + "".join(f"{span_text(*spans[key]):>11}" for key in _COLUMNS)
+            )
     if report["epco_score"] is not None:
         print(f"  EPCO-style score: {report['epco_score']:{sign}.2f}")
+
+
+def _print_nucleus(report: dict[str, Any], sign: str) -> None:
+    for title, value in figure_rows(report, signed=bool(sign)):
+        print(f"  {title:15}{value:>11}")
 
 
 def _heading() -> str:

@@ -5,15 +5,28 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtWidgets import QVBoxLayout, QWidget
-
 from trasluz.display.export import files_of
 from trasluz.display.marks import Mark
 from trasluz.display.pane_state import PaneState
 from trasluz.i18n import joined, msg
 from trasluz.metadata import Note
-from trasluz.opacity import NOT_VALIDATED, Adjustments, Opacity, Visits, measure_opacity
-from trasluz.opacity.documents import figure_rows, measure_folder, write_pdf
+from trasluz.opacity import (
+    NO_GRADE,
+    NOT_VALIDATED,
+    Adjustments,
+    Opacity,
+    Section,
+    measure_opacity,
+)
+from trasluz.opacity.documents import (
+    ABOUT_RANGES,
+    channel_rows,
+    facts,
+    figure_rows,
+    measure_folder,
+    write_pdf,
+)
+from trasluz.opacity.eyes import Measured, compared
 from trasluz.opacity.operations import adjustments_in, opacity_layers, settings_for
 from trasluz.progress import Progress
 from trasluz.reports.tables import write_csv
@@ -21,10 +34,12 @@ from trasluz.scene.model import Layer
 from trasluz.scene.state import SceneState
 from trasluz.scene.view import Cell
 from trasluz_app.dialogs import files
-from trasluz_app.panels.base import Panel, names_of
+from trasluz_app.panels.base import Panel
+from trasluz_app.panels.opacity_section import SectionProfile
 from trasluz_app.panels.opacity_tools import OpacityTools, opacity_marks
+from trasluz_app.panels.opacity_visits import VisitsView
 from trasluz_app.viewer.controls import Controls
-from trasluz_app.widgets.basics import Chooser, button, label, row, say
+from trasluz_app.widgets.basics import button, label, row, say
 from trasluz_app.widgets.parameter_form import Fold, ParameterForm
 from trasluz_app.widgets.plots import Table
 
@@ -36,7 +51,7 @@ def _write(ids: list[str], state: SceneState, path: Path, progress: Progress) ->
     if path.suffix.lower() == ".pdf":
         write_pdf(results, path, force=True, inputs=files_of(state))
     else:
-        rows = Visits(*results).rows() if len(results) > 1 else [results[0].row()]
+        rows = compared(*results).rows() if len(results) > 1 else [results[0].row()]
         write_csv(rows, path, force=True, inputs=files_of(state))
 
 
@@ -45,7 +60,7 @@ class OpacityPanel(Panel):
         super().__init__(controls)
         self.switch = button(
             msg("Measure opacity"),
-            msg("Find the pupil and mark what is opaque"),
+            msg("Mark what is opaque in the pupil, or measure the nucleus in a slit section"),
             self._toggle,
             primary=True,
         )
@@ -62,15 +77,8 @@ class OpacityPanel(Panel):
             msg("How well each channel separates opaque from clear; 1 is perfectly")
         )
         self.channels.horizontalHeader().setMaximumSectionSize(105)
-        self.earlier = Chooser(
-            msg("Earlier visit"), msg("Another open photograph of the same eye"), {}, self._compare
-        )
-        self.change, self.verdict = Table(msg("This visit less the earlier one")), label()
-        visits = QWidget()
-        column = QVBoxLayout(visits)
-        column.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.earlier, self.verdict, self.change):
-            column.addWidget(widget)
+        self.profile = SectionProfile()
+        self.visits = VisitsView(self.workspace, self._compare)
         self.csv = button(
             msg("Table…"),
             msg("Save the figures as CSV"),
@@ -87,7 +95,7 @@ class OpacityPanel(Panel):
         self._folds = [
             Fold(msg("Correct by hand"), self.tools),
             Fold(msg("Colour of opaque and clear"), self.channels),
-            Fold(msg("Two visits"), visits),
+            Fold(msg("Two visits"), self.visits),
         ]
         self.add(
             self.switch,
@@ -95,6 +103,7 @@ class OpacityPanel(Panel):
             self.form,
             self.problem,
             self.table,
+            self.profile,
             self.facts,
         )
         self.add(*self._folds, row(self.csv, self.pdf, self.folder))
@@ -118,7 +127,7 @@ class OpacityPanel(Panel):
         kept = self.workspace.scene.panels.get(PANEL, {})
         return self._of(kept.get(self.measured.id, "")) if self.measured else None
 
-    def result(self, layer: Layer | None) -> Opacity | None:
+    def result(self, layer: Layer | None) -> Measured | None:
         loaded = self.state.ready.get(layer.id) if layer else None
         return loaded.content.report.result if loaded and loaded.lag != "out of date" else None
 
@@ -135,53 +144,33 @@ class OpacityPanel(Panel):
         ]
         warnings = [note.text for note in result.notes if note.warning] if result else []
         say(self.problem, joined(filter(None, (*problems, *warnings))))
-        for widget in (self.table, self.facts, *self._folds[1:]):
+        area = result if isinstance(result, Opacity) else None
+        section = result if isinstance(result, Section) else None
+        self.form.setVisible(section is None)
+        self.tools.show_brushes(section is None)
+        self.profile.show_section(section)
+        for widget in (self.table, self.facts, self._folds[2]):
             widget.setVisible(result is not None)
         self._folds[0].setVisible(measured is not None)
+        self._folds[1].setVisible(area is not None)
         for widget in (self.csv, self.pdf):
             widget.setEnabled(result is not None and (before is None or earlier is not None))
+        self.visits.show_visits(before, earlier, result)
         if result is None:
             return
         header, *rows = figure_rows(result.summary())
         self.table.fill(header, rows)
-        facts = [msg("{percent:.1f}% of the pupil is left out.", percent=result.left_out_percent)]
-        if result.epco_score is not None:
-            facts.append(msg("EPCO-style score: {score:.2f}.", score=result.epco_score))
-        self.facts.setText(joined(facts))
-        if self.channels.isVisible() or not self.workspace.dragging:
-            ranked = [
-                (c.label, f"{c.separation:.2f}", f"{c.opaque_mean:.3g}", f"{c.clear_mean:.3g}")
-                for c in result.channels
-            ]
-            self.channels.fill((msg("Channel"), msg("Apart"), msg("Opaque"), msg("Clear")), ranked)
-        photographs = [
-            s
-            for s in state.listed
-            if s.image.colour and not s.layer.recipe.inputs and s.layer.group != state.group
-        ]
-        self.earlier.offer(
-            {"": msg("No earlier visit") if photographs else msg("Open the other photograph too")}
-            | names_of(photographs)
-        )
-        self.earlier.show_value(before.recipe.inputs[0] if before else "")
-        visits = Visits(earlier, result) if earlier else None
-        say(
-            self.verdict,
-            joined((visits.verdict, *(note.text for note in visits.notes))) if visits else "",
-        )
-        self.change.setVisible(visits is not None)
-        if visits is not None:
-            header, *rows = figure_rows(visits.change, signed=True)
-            self.change.fill(header, rows)
+        self.facts.setText(joined((*facts(area), ABOUT_RANGES) if area else (NO_GRADE,)))
+        if area is not None and (self.channels.isVisible() or not self.workspace.dragging):
+            titles, *ranked = channel_rows(area)
+            self.channels.fill(titles, ranked)
 
     def marks(self, pane: PaneState) -> list[Mark]:
         group = pane.reference.layer.group
         layer = next((x for x in self.workspace.scene.made_by("opacity") if x.group == group), None)
-        return (
-            opacity_marks(pane, adjustments_in(layer.recipe.settings), self.result(layer))
-            if layer
-            else []
-        )
+        if layer is None:
+            return []
+        return opacity_marks(pane, adjustments_in(layer.recipe.settings), self.result(layer))
 
     def adjust(self, what: str, **changes: Any) -> None:
         if (measured := self.measured) is not None:

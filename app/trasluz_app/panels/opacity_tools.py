@@ -11,16 +11,28 @@ from trasluz.display.annotation_marks import PLAIN, circle, polyline
 from trasluz.display.marks import TEXT, Handle, Mark, Text
 from trasluz.display.pane_state import PaneState
 from trasluz.i18n import msg
-from trasluz.opacity import Adjustments, Circle, FreehandOutline, GradedRegion, Opacity, Stroke
-from trasluz.opacity.adjustments import BRUSH, GRADE, MOST_POINTS
+from trasluz.opacity import (
+    Adjustments,
+    Circle,
+    FreehandOutline,
+    GradedRegion,
+    Opacity,
+    Section,
+    Stroke,
+)
+from trasluz.opacity.adjustments import BRUSH, GRADE, MOST_POINTS, Shape
+from trasluz.opacity.eyes import Measured
 from trasluz.scene.model import Point, as_point
 from trasluz_app.panels.base import Panel
+from trasluz_app.panels.opacity_section import section_marks
 from trasluz_app.viewer.tools import REACH, Drag, Hit, Tool
 from trasluz_app.widgets.basics import Chooser, button, form, row
 from trasluz_app.widgets.numbers import SliderBox
 
 
-def opacity_marks(pane: PaneState, adjustments: Adjustments, result: Opacity | None) -> list[Mark]:
+def opacity_marks(pane: PaneState, adjustments: Adjustments, result: Measured | None) -> list[Mark]:
+    if isinstance(result, Section) or adjustments.axis is not None:
+        return section_marks(pane, adjustments, result if isinstance(result, Section) else None)
     camera, grid = pane.camera, pane.reference.geometry
     marks: list[Mark] = []
     pupil = adjustments.pupil or (result.prepared.outline if result else None)
@@ -41,10 +53,10 @@ def opacity_marks(pane: PaneState, adjustments: Adjustments, result: Opacity | N
     return marks
 
 
-def _round(adjustments: Adjustments, result: Opacity | None) -> Circle | None:
+def _round(adjustments: Adjustments, result: Measured | None) -> Circle | None:
     if isinstance(adjustments.pupil, Circle):
         return adjustments.pupil
-    return result.prepared.circle if result else None
+    return result.prepared.circle if isinstance(result, Opacity) else None
 
 
 def _tracing(start: Hit, traced: Callable[[tuple[Point, ...]], object], least: int) -> Drag:
@@ -69,7 +81,7 @@ class OpacityTools(QWidget):
         self,
         panel: Panel,
         adjustments: Callable[[], Adjustments],
-        result: Callable[[], Opacity | None],
+        result: Callable[[], Measured | None],
         adjust: Callable[..., object],
     ) -> None:
         super().__init__()
@@ -91,8 +103,14 @@ class OpacityTools(QWidget):
         )
         self.find_again = button(
             msg("Find"),
-            msg("Find the pupil automatically again"),
-            partial(adjust, "find", pupil=None),
+            msg("Find the pupil or the lens automatically again"),
+            partial(adjust, "find", pupil=None, axis=None),
+        )
+        self.axis = tool(
+            "opacity-axis",
+            msg("Axis"),
+            msg("In a slit section, drag from the front of the lens to its back"),
+            self._axis,
         )
         self.brush = tool(
             "opacity-brush", msg("Brush"), msg("Paint over what was marked wrongly"), self._brush
@@ -116,11 +134,29 @@ class OpacityTools(QWidget):
             partial(adjust, "clear", strokes=(), graded=()),
         )
         rows = form(self)
-        rows.addRow(msg("Pupil"), row(self.circle, self.outline, self.find_again))
+        self._rows = rows
+        rows.addRow(msg("Pupil"), row(self.circle, self.outline))
+        rows.addRow(msg("Slit section"), self.axis)
+        rows.addRow(self.find_again)
         rows.addRow(self.brush, self.mode)
         rows.addRow(msg("Width"), self.width_box)
         rows.addRow(self.grade, self.density)
         rows.addRow(self.clear)
+
+    def show_brushes(self, shown: bool) -> None:
+        """A section has no area to paint or to grade."""
+        for number in range(3, self._rows.rowCount()):
+            self._rows.setRowVisible(number, shown)
+
+    def _axis(self, start: Hit) -> Drag:
+        def move(hit: Hit) -> None:
+            if not hit.near(start):
+                self._adjust("axis", axis=(as_point(start.world), as_point(hit.world)))
+
+        return Drag(move)
+
+    def _place(self, pupil: Shape) -> None:
+        self._adjust("pupil", pupil=pupil, axis=None)
 
     def _circle(self, start: Hit) -> Drag:
         old = _round(self._adjustments(), self._result())
@@ -132,18 +168,14 @@ class OpacityTools(QWidget):
 
         def move(hit: Hit) -> None:
             if old is not None and held:
-                self._adjust(
-                    "pupil", pupil=Circle(as_point(centre + hit.world - start.world), old.radius)
-                )
+                self._place(Circle(as_point(centre + hit.world - start.world), old.radius))
             elif radius := math.dist(centre, hit.world):
-                self._adjust("pupil", pupil=Circle(as_point(centre), radius))
+                self._place(Circle(as_point(centre), radius))
 
         return Drag(move)
 
     def _outline(self, start: Hit) -> Drag:
-        return _tracing(
-            start, lambda points: self._adjust("pupil", pupil=FreehandOutline(points)), 3
-        )
+        return _tracing(start, lambda points: self._place(FreehandOutline(points)), 3)
 
     def _brush(self, start: Hit) -> Drag:
         earlier, mode = self._adjustments().strokes, self.mode.value()

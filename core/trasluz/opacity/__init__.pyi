@@ -1,15 +1,18 @@
 from .adjustments import Adjustments, Circle, Freehand, FreehandOutline, GradedRegion, Stroke
 from .api import measure_opacity
-from .drawing import overlay, side_by_side
+from .drawing import change_map, overlay, side_by_side
+from .eyes import measure_eye
 from .figures import Figures
 from .preparation import Prepared, prepare
 from .pupil import detect_lighting
 from .refusals import NoPupil, SlitSection, UnusablePicture
 from .scoring import NOT_VALIDATED, Opacity, score
+from .section.nucleus import NO_GRADE, Section, measure_section
 from .visits import Visits
 
 __all__ = [
     "NOT_VALIDATED",
+    "NO_GRADE",
     "Adjustments",
     "Circle",
     "Figures",
@@ -19,12 +22,16 @@ __all__ = [
     "NoPupil",
     "Opacity",
     "Prepared",
+    "Section",
     "SlitSection",
     "Stroke",
     "UnusablePicture",
     "Visits",
+    "change_map",
     "detect_lighting",
+    "measure_eye",
     "measure_opacity",
+    "measure_section",
     "overlay",
     "prepare",
     "score",

@@ -175,6 +175,8 @@ class Adjustments:
         Corrections by brush, in the order of painting.
     graded : iterable of GradedRegion, default ()
         The user's own grades, for the EPCO-style score.
+    axis : (point, point), optional
+        The front and the back of the lens in a slit section. By default they are found.
 
     Examples
     --------
@@ -190,6 +192,7 @@ class Adjustments:
     centre_size: float = 50.0
     strokes: tuple[Stroke, ...] = field(default=(), repr=False)
     graded: tuple[GradedRegion, ...] = field(default=(), repr=False)
+    axis: tuple[Point, ...] | None = None
 
     def __post_init__(self) -> None:
         _put(
@@ -200,10 +203,13 @@ class Adjustments:
             strokes=tuple(self.strokes),
             graded=tuple(self.graded),
         )
+        if self.axis is not None:
+            _put(self, axis=_points(self.axis, 2, msg("An axis"), 2))
 
     def to_json(self) -> dict[str, Any]:
         """The adjustments as a session stores them."""
-        return asdict(self)
+        # The first release knows no axis, and can read the rest.
+        return {name: v for name, v in asdict(self).items() if name != "axis" or v is not None}
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Adjustments":
@@ -228,7 +234,7 @@ def _shape(saved: Mapping[str, Any]) -> Shape:
     return Circle(**saved) if "radius" in saved else FreehandOutline(**saved)
 
 
-def _points(points: Any, least: int, what: str) -> tuple[Point, ...]:
+def _points(points: Any, least: int, what: str, most: int = MOST_POINTS) -> tuple[Point, ...]:
     try:
         array = np.array(points, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -237,13 +243,13 @@ def _points(points: Any, least: int, what: str) -> tuple[Point, ...]:
         raise ParameterError(
             msg("{what} has a point that is no position in a picture; draw it again.", what=what)
         )
-    if not least <= len(array) <= MOST_POINTS:
+    if not least <= len(array) <= most:
         raise ParameterError(
             msg(
                 "{what} needs {least} to {most_points} points, not {count}.",
                 what=what,
                 least=least,
-                most_points=MOST_POINTS,
+                most_points=most,
                 count=len(array),
             )
         )

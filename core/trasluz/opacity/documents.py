@@ -6,19 +6,26 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import cv2
+
 from trasluz._shared.outputs import PathLike
 from trasluz.errors import TrasluzError
-from trasluz.i18n import msg
+from trasluz.i18n import joined, msg
 from trasluz.image import Image
 from trasluz.io.photographs import photographs_in
 from trasluz.metadata import Note
 from trasluz.opacity.adjustments import LIGHTINGS, Adjustments
-from trasluz.opacity.drawing import overlay, side_by_side
-from trasluz.opacity.preparation import prepare
-from trasluz.opacity.scoring import NOT_VALIDATED, Opacity, score
+from trasluz.opacity.drawing import change_map, overlay, side_by_side
+from trasluz.opacity.eyes import Measured, compared, measure_eye
+from trasluz.opacity.scoring import NOT_VALIDATED, Opacity
+from trasluz.opacity.section.nucleus import NO_GRADE, Section
 from trasluz.opacity.visits import Visits
 from trasluz.progress import Progress
 
+ABOUT_RANGES = msg(
+    "A range is how far a figure moves under small changes of exposure, outline and threshold."
+)
+ABOUT_CHANGE = msg("Orange grew and green cleared. What only one visit shows is dark.")
 _FIGURES = {
     "area_percent": msg("Area, %"),
     "mean_intensity": msg("Intensity"),
@@ -27,14 +34,58 @@ _FIGURES = {
 }
 
 
+_NUCLEUS = {
+    "lightness": msg("Brightness, L*"),
+    "a": msg("Red, a*"),
+    "b": msg("Yellow, b*"),
+    "chroma": msg("Chroma"),
+    "hue": msg("Hue, °"),
+}
+
+
 def figure_rows(summary: Mapping[str, Any], *, signed: bool = False) -> list[list[str]]:
-    """A header and a row for each figure, from `Opacity.summary` or `Visits.change`."""
-    zones, sign = (summary, summary["centre"], summary["periphery"]), "+" if signed else ""
-    rows = (
-        [title, *(f"{zone[key]:{sign}.1f}" if math.isfinite(zone[key]) else "–" for zone in zones)]
-        for key, title in _FIGURES.items()
+    """A header and a row for each figure, from a result's `summary` or from a `change`."""
+    sign, spans = "+" if signed else "", summary.get("range")
+    if "nucleus" in summary:
+        header, titles = ["", msg("Nucleus")], _NUCLEUS
+        zones, whole = [summary["nucleus"]], spans and spans["nucleus"]
+    else:
+        header, titles = ["", msg("Whole"), msg("Centre"), msg("Periphery")], _FIGURES
+        zones, whole = [summary, summary["centre"], summary["periphery"]], spans
+    rows = [header]
+    for key, title in titles.items():
+        rows.append(
+            [title, *(f"{z[key]:{sign}.1f}" if math.isfinite(z[key]) else "–" for z in zones)]
+        )
+        if whole:
+            parts = [whole] if len(zones) == 1 else [whole, whole["centre"], whole["periphery"]]
+            rows.append([msg("  range"), *(span_text(*part[key]) for part in parts)])
+    return rows
+
+
+def span_text(low: float, high: float) -> str:
+    """A range, rounded outwards so that it holds its figure."""
+    if not math.isfinite(low):
+        return "–"
+    ends = (math.floor(10 * low) / 10, math.ceil(10 * high) / 10)
+    if max(abs(low), abs(high)) >= 10:
+        ends = (math.floor(round(low, 6)), math.ceil(round(high, 6)))
+    return ("{:g}–{:g}" if low >= 0 else "{:g}…{:g}").format(*ends)
+
+
+def facts(result: Opacity) -> list[str]:
+    said = [msg("{percent:.1f}% of the pupil is left out.", percent=result.left_out_percent)]
+    if result.epco_score is not None:
+        said.append(msg("EPCO-style score: {score:.2f}.", score=result.epco_score))
+    return said
+
+
+def channel_rows(result: Opacity) -> list[Sequence[str]]:
+    ranked = (
+        (c.label, f"{c.separation:.2f}", f"{c.opaque_mean:.3g}", f"{c.clear_mean:.3g}")
+        for c in result.channels
     )
-    return [["", msg("Whole"), msg("Centre"), msg("Periphery")], *rows]
+    return [(msg("Channel"), msg("Apart"), msg("Opaque"), msg("Clear")), *ranked]
 
 
 def measure_folder(
@@ -50,45 +101,54 @@ def measure_folder(
     for file in progress.each(files, msg("Measuring")):
         try:
             image = load(file)
-            rows.append(
-                {"file": file.name, "problem": ""} | score(prepare(image, adjustments)).row()
-            )
+            result = measure_eye(image, adjustments)
         except TrasluzError as error:
             rows.append({"file": file.name, "problem": str(error)})
             notes.append(Note(str(error), warning=True, code="opacity-not-measured"))
         else:
-            notes += warnings_about(file.name, image)
+            rows.append({"file": file.name, "problem": ""} | result.row())
+            notes += warnings_about(file.name, image, *result.notes)
     return rows, notes
 
 
-def warnings_about(name: str, image: Image) -> list[Note]:
+def warnings_about(name: str, image: Image, *more: Note) -> list[Note]:
     """The warnings of one photograph among many, each with the photograph's name."""
     return [
         replace(note, text=msg("In {name}: {note}", name=name, note=note.text, code=note.code))
-        for note in image.notes
+        for note in (*image.notes, *more)
         if note.warning
     ]
 
 
 def write_pdf(
-    results: Sequence[Opacity],
+    results: Sequence[Measured],
     path: PathLike,
     *,
     force: bool = False,
     inputs: Iterable[PathLike] = (),
 ) -> None:
     """Write the report of one visit, or of two with the earlier first."""
-    import cv2
-
     from trasluz.reports.pdf import PdfReport
 
     report = PdfReport(msg("Opacity report"))
     report.text(NOT_VALIDATED, warning=True)
-    picture = (side_by_side(*results) if len(results) > 1 else overlay(results[0])).picture()
+    picture = side_by_side(*results) if len(results) > 1 else overlay(results[0])
     caption = msg("Cyan is counted as opaque, and magenta is left out.")
-    report.picture(cv2.imencode(".png", picture[..., ::-1])[1].tobytes(), caption)
+    if isinstance(results[0], Section):
+        caption = msg(
+            "The arrow runs from the front of the lens to its back, as do the curves. The nucleus"
+            " is measured in the cyan circle."
+        )
+    report.picture(_png(picture), caption)
     for result in results:
-        report.heading(result.prepared.image.label)
+        report.heading(result.image.label)
+        for note in result.notes:
+            report.text(note.text, warning=note.warning)
+        header, *rows = figure_rows(result.summary())
+        if isinstance(result, Section):
+            report.text(NO_GRADE)
+            report.table(header, rows)
+            continue
         report.text(
             msg(
                 "{lighting}; sensitivity {sensitivity:g}.",
@@ -96,31 +156,25 @@ def write_pdf(
                 sensitivity=result.adjustments.sensitivity,
             )
         )
-        header, *rows = figure_rows(result.summary())
         report.table(header, rows)
-        report.text(
-            msg(
-                "{left_out_percent:.1f}% of the pupil is left out.",
-                left_out_percent=result.left_out_percent,
-            )
-        )
-        if result.epco_score is not None:
-            report.text(msg("EPCO-style score: {epco_score:.2f}.", epco_score=result.epco_score))
-        ranked = [
-            (c.label, f"{c.separation:.2f}", f"{c.opaque_mean:.3g}", f"{c.clear_mean:.3g}")
-            for c in result.channels[:5]
-        ]
+        report.text(joined(facts(result)))
+        titles, *ranked = channel_rows(result)
         if ranked:
-            report.table((msg("Channel"), msg("Apart"), msg("Opaque"), msg("Clear")), ranked)
-        for note in result.notes:
-            report.text(note.text, warning=note.warning)
+            report.table(titles, ranked[:5])
+    report.text(ABOUT_RANGES)
     if len(results) > 1:
-        visits = Visits(*results)
+        visits = compared(*results)
         report.heading(msg("Change"))
         report.text(visits.verdict)
+        if isinstance(visits, Visits):
+            report.picture(_png(change_map(visits)), ABOUT_CHANGE, height_mm=85)
         header, *rows = figure_rows(visits.change, signed=True)
         report.table(header, rows)
         for note in visits.notes:
             report.text(note.text, warning=note.warning)
-    own = (file for result in results for file in result.prepared.image.files)
+    own = (file for result in results for file in result.image.files)
     report.save(path, force=force, inputs=(*inputs, *own))
+
+
+def _png(picture: Image) -> bytes:
+    return cv2.imencode(".png", picture.picture()[..., ::-1])[1].tobytes()

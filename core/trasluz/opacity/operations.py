@@ -15,14 +15,14 @@ from trasluz.scene.model import Layer, Recipe
 from trasluz.scene.operation import Operation, Settings, Task, is_photograph
 
 #: These belong to one picture, so they are kept apart for a batch to leave out.
-_BY_HAND = ("pupil", "strokes", "graded")
+_BY_HAND = ("pupil", "strokes", "graded", "axis")
 
 
 @dataclass(frozen=True)
 class OpacityOutcome:
     """The figures, or else why there are none."""
 
-    result: "opacity.Opacity | None"
+    result: "opacity.Opacity | opacity.Section | None"
     problem: str = ""
 
     def figures(self) -> dict[str, Any]:
@@ -33,7 +33,7 @@ class OpacityOutcome:
 
 def settings_for(adjustments: "opacity.Adjustments") -> dict[str, Any]:
     settings = adjustments.to_json()
-    by_hand = {name: settings.pop(name) for name in _BY_HAND}
+    by_hand = {name: settings.pop(name) for name in _BY_HAND if name in settings}
     return settings | {"by_hand": by_hand}
 
 
@@ -61,21 +61,27 @@ def opacity_layers(photograph: Layer, adjustments: "opacity.Adjustments") -> tup
 def _measured(task: Task, progress: Progress) -> tuple[Image, OpacityOutcome]:
     """A picture that cannot be measured is no failure here, since the user may draw its pupil."""
     (image,), adjustments = task.images, adjustments_in(task.settings)
-    prepared = task.memo.get("prepared")
     try:
-        if task.memo.get("image") is not image or not (prepared and prepared.suits(adjustments)):
-            prepared = opacity.prepare(image, adjustments, progress=progress)
-            task.memo.update(prepared=prepared, image=image)
-        result = opacity.score(prepared, adjustments)
+        result = opacity.measure_eye(
+            image, adjustments, prepared=task.memo.get("prepared"), progress=progress
+        )
     except opacity.UnusablePicture as refusal:
-        nothing = Image(np.zeros((1, 1, 1), np.uint8), replace(image.geometry, shape=(1, 1, 1)))
-        return nothing, OpacityOutcome(None, str(refusal))
+        return _nothing(image), OpacityOutcome(None, str(refusal))
+    if isinstance(result, opacity.Section):
+        return result.rim(), OpacityOutcome(result)
+    task.memo["prepared"] = result.prepared
     return result.mask("opaque"), OpacityOutcome(result)
+
+
+def _nothing(over: Image) -> Image:
+    return Image(np.zeros((1, 1, 1), np.uint8), replace(over.geometry, shape=(1, 1, 1)))
 
 
 def _left_out(task: Task, progress: Progress) -> Image:
     result = task.inputs[0].content.report.result
-    return task.images[0] if result is None else result.mask("left_out")
+    return (
+        result.mask("left_out") if isinstance(result, opacity.Opacity) else _nothing(task.images[0])
+    )
 
 
 def _check(settings: Settings) -> None:
@@ -102,6 +108,7 @@ OPACITY = Operation(
     title=msg("Opacity"),
     help=msg("Opacity in a slit-lamp photograph"),
     suits=is_photograph,
+    session_version=lambda settings: 1 if adjustments_in(settings).axis is None else 2,
     for_any_case=_for_any_case,
     history={"opacity": lambda: opacity.measure_opacity},
 )

@@ -116,6 +116,11 @@ class Opacity:
         )
 
     @property
+    def image(self) -> Image:
+        """The photograph."""
+        return self.prepared.image
+
+    @property
     def step(self) -> Step:
         """The measurement as an entry of an image's history."""
         settings = {"lighting": self.prepared.lighting, "sensitivity": self.adjustments.sensitivity}

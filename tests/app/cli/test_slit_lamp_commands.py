@@ -9,6 +9,7 @@ from skimage import color
 
 from support.eyes import CENTRE, RADIUS, develop, oblique_eye, polar, retro_eye
 from trasluz.opacity import NOT_VALIDATED
+from trasluz.phantoms.slit import slit_section
 
 
 @pytest.fixture(scope="module")
@@ -90,13 +91,38 @@ def test_two_visits(cli, eyes, tmp_path):
     status, out, _ = cli(
         "opacity", eyes / "before.png", eyes / "=después.png",
         "-o", tmp_path / "t.csv", "--overlay", tmp_path / "o.png",
+        "--change-map", tmp_path / "m.png",
     )  # fmt: skip
     assert status == 0
+    red, _, blue = np.asarray(Pillow.open(tmp_path / "m.png")).astype(int).T
+    assert np.mean(red > blue + 60) == pytest.approx(0.27 * np.pi / 2.4**2, abs=0.025)
     assert NOT_VALIDATED in out
     rows = table(tmp_path / "t.csv")
     assert [float(row["area_percent"]) for row in rows] == pytest.approx([9, 36, 27], abs=1.5)
     assert rows[1]["image"] == "'=después"
     assert {row["validation"] for row in rows} == {NOT_VALIDATED}
+
+
+def test_slit_sections_alone_in_pairs_and_in_a_folder(cli, eyes, tmp_path):
+    folder, colours = tmp_path / "in", {"a.png": (90, 100, 90), "b.png": (150, 130, 50)}
+    folder.mkdir()
+    for name, colour in colours.items():
+        Pillow.fromarray(slit_section(colour).picture()).save(folder / name)
+    wanted = color.rgb2lab(np.array(list(colours.values())) / 255)[:, 2]
+    report = json.loads(cli("opacity", folder / "b.png", "--json")[1])
+    assert (report["kind"], report["area_percent"]) == ("slit-section", None)
+    assert report["nucleus"]["b"] == pytest.approx(wanted[1], abs=0.3)
+    status, out, _ = cli("opacity", folder / "b.png", "--axis", 250, 150, 150, 150)
+    assert (status, "from 250, 150 to 150, 150" in out) == (0, True)
+    assert "no clinical grade" in out
+    both = ("opacity", folder / "a.png", folder / "b.png")
+    assert cli(*both, "-o", tmp_path / "v.csv", "--overlay", tmp_path / "o.png")[0] == 0
+    change = float(table(tmp_path / "v.csv")[2]["nucleus_b"])
+    assert change == pytest.approx(wanted[1] - wanted[0], abs=0.5)
+    assert cli(*both, "--change-map", tmp_path / "m.png")[0] == 2
+    assert "slit section" in cli("opacity", folder / "a.png", eyes / "before.png")[2]
+    listed = json.loads(cli("opacity", folder, "--json")[1])
+    assert (listed["files"], [each["file"] for each in listed["sections"]]) == ([], list(colours))
 
 
 def test_a_folder_gives_no_number_for_what_it_cannot_measure(cli, eyes, tmp_path):
@@ -125,6 +151,10 @@ def test_a_folder_gives_no_number_for_what_it_cannot_measure(cli, eyes, tmp_path
         "opacity before.png --overlay before.png --force",
         "opacity before.png -o before.png --force",
         "opacity before.png --adjustments notes.txt",
+        "opacity before.png --axis 1 2 3 nan",
+        "opacity before.png --axis 1 2 1 2",
+        "opacity before.png --axis 1 2 90 2 --pupil 1 2 50",
+        "opacity before.png --change-map m.png",
         "opacity . --pupil 1 2 50",
         "channels before.png --space xyz -o out",
         "channels before.png --space lab --smooth hue -o out",

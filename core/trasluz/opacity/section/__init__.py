@@ -1,0 +1,1 @@
+"""Slit sections: the lens cut by a thin beam, seen from the side."""
