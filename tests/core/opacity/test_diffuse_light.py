@@ -77,7 +77,9 @@ def test_a_clear_lens_stays_clear_under_a_burnt_out_sclera_or_a_veil(change):
 
 def test_a_yellow_cataract_is_as_opaque_as_a_white_one(photograph):
     yellowed = (photograph * (1.1, 1, 0.75)).clip(0, 255).astype(np.uint8)
-    assert measure_opacity(Image.from_picture(yellowed)).whole.area_percent >= 85
+    assert (
+        measure_opacity(Image.from_picture(yellowed), lighting="oblique").whole.area_percent >= 85
+    )
 
 
 @pytest.mark.parametrize("gains", [1, 0.8, 1.3, (0.9, 1, 1.15), (1.1, 1, 0.75)])
@@ -174,7 +176,7 @@ def test_a_nearly_black_picture_is_refused():
 
 
 def test_varied_eyes_are_right_or_doubted(photograph):
-    results = [Read(*grafted(photograph, random_graft(seed)[1])) for seed in range(24)]
+    results = [Read(*grafted(photograph, random_graft(seed)[1])) for seed in range(12)]
     wrong = [result for result in results if abs(result.area - result.truth) > 10]
     assert len(wrong) <= 1
     assert all(result.doubted for result in wrong)

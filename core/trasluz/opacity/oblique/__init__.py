@@ -14,8 +14,8 @@ from trasluz.opacity.resampled_view import blurred, nearest
 
 #: The strength from which a point is opaque, at the middle sensitivity.
 THRESHOLD = 0.08
-#: The strength of a faint opacity that is nevertheless plain to see.
-FAINTEST = 1.6 * THRESHOLD
+#: With signs this many times what is enough, an opacity is plain, however faint or dark.
+PLAIN = 1.6
 #: No figure is given if neither the iris nor the lens reaches this level.
 TOO_DARK = 16
 
@@ -44,10 +44,12 @@ def read(eye: PupilView) -> Reading:
     spread = nearest(trusted)
     texture = mottle(grey[spread])
     signs = weighed(picture, rgb[spread], veil[spread], texture, trusted)
-    strength = np.minimum(THRESHOLD * signs.overall, signs.whiteness.clip(FAINTEST, 1)).clip(0)
+    certainty = signs.overall.clip(0) / PLAIN
+    most = PLAIN * THRESHOLD * np.maximum(certainty, certainty**4)
+    strength = np.minimum(most, signs.whiteness.clip(PLAIN * THRESHOLD, 1))
     return Reading(
         eye.pupil & (doubled(hidden) > 0.5),
         doubled(strength[spread]),
         doubled(texture[spread]),
-        doubts(picture, signs, trusted),
+        doubts(picture, signs, trusted, flashes),
     )

@@ -31,7 +31,7 @@ def edged(excess: Plane, trusted: Mask, least: float) -> Plane:
             border &= top < 3.2 * contour * least
         lengths = np.bincount(labels[border], minlength=count)
         sharpness = np.bincount(labels[border], step[border], count) / (lengths + 3)
-        best = np.maximum(best, sharpness.astype(np.float32)[labels])
+        best = np.maximum(best, sharpness.astype(np.float32)[labels.astype(np.intp)])
     return np.minimum(best, excess / least)
 
 

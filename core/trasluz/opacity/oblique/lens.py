@@ -73,7 +73,7 @@ def to_light(levels: Plane) -> Plane:
     return (np.maximum(levels, 0) / 255) ** GAMMA
 
 
-def to_levels(light: Plane) -> Plane:
+def to_levels(light: Plane | float) -> Plane:
     return 255 * np.maximum(light, 0) ** (1 / GAMMA)
 
 

@@ -39,9 +39,9 @@ def flashes(picture: LensPicture) -> tuple[list[Flash], Mask]:
         burnt = (picture.covered & (grey > least)).astype(np.uint8)
         if not burnt[near].any():
             continue
-        burnt &= ~cv2.dilate(cv2.erode(burnt, disc(WIDEST)), disc(WIDEST + 0.03))
+        burnt[depth(depth(burnt > 0) <= WIDEST * SCALE) < (WIDEST + 0.03) * SCALE] = 0
         cores = reaching(cv2.morphologyEx(burnt, cv2.MORPH_CLOSE, disc(0.02)) > 0, near)
-        cores.sort(key=lambda core: (-np.sum(core & picture.pupil), -core.sum()))
+        cores.sort(key=lambda core: ((core & picture.pupil).sum(), core.sum()), reverse=True)
         for core in cores[:8]:
             spot = _with_halo(grey, core, 40 if found else 8 if top > 250 else 25)
             known = np.sum(core & covered)

@@ -9,7 +9,8 @@ from trasluz.i18n import msg
 from trasluz.metadata import Note
 from trasluz.opacity.oblique import evidence, reflections
 from trasluz.opacity.oblique.glow import shading
-from trasluz.opacity.oblique.lens import LensPicture, grey_of, to_levels, to_light
+from trasluz.opacity.oblique.lens import SCALE, LensPicture, grey_of, to_levels, to_light
+from trasluz.opacity.oblique.reflections import Flash
 from trasluz.opacity.resampled_view import Mask, Plane, blurred, nearest
 
 #: The darkest share of the pupil, in percent, is taken for clear lens unless it cannot be that.
@@ -89,7 +90,21 @@ def _levelled(picture: LensPicture, excess: Plane, trusted: Mask, least: float) 
     return (lashless - shading(picture, lashless, trusted))[nearest(trusted)]
 
 
-def doubts(picture: LensPicture, signs: Signs, trusted: Mask) -> tuple[Note, ...]:
+def _domed(picture: LensPicture, signs: Signs, clear: Mask, flashes: list[Flash]) -> bool:
+    """Whether the middle is lighter than the rim on every side, with no flash there to cause it."""
+    away = np.hypot(picture.x, picture.y)
+    middle, rim = picture.grey[clear & (away < 0.4)], picture.grey[clear & (away > 0.7)]
+    if min(middle.size, rim.size) < 0.3 * SCALE**2 or any(
+        np.hypot(f.x, f.y) < 0.5 for f in flashes
+    ):
+        return False
+    rise = np.median(middle) - np.percentile(rim, 80)
+    return bool(rise > 1.3 * evidence.least_contrast(signs.clear))
+
+
+def doubts(
+    picture: LensPicture, signs: Signs, trusted: Mask, flashes: list[Flash]
+) -> tuple[Note, ...]:
     """One warning, for the first thing that the photograph cannot decide."""
 
     def share(where: Mask) -> float:
@@ -99,6 +114,7 @@ def doubts(picture: LensPicture, signs: Signs, trusted: Mask) -> tuple[Note, ...
     unsure = (signs.outright > UNDECIDED[0]) & (signs.outright < UNDECIDED[1])
     if picture.iris is not None and signs.clear > max(36, 1.6 * float(grey_of(picture.iris))):
         unsure |= unmarked
+    hazy = share(unmarked & (signs.soft > 0.55) & ~signs.mirrored) > 0.15
     if share(unsure & (local < 0.8) & (np.abs(signs.step) < 1)) > 0.25:
         text = msg(
             "The pupil is evenly grey or tinted, which may be a hazy lens or a clear one in strong"
@@ -111,7 +127,7 @@ def doubts(picture: LensPicture, signs: Signs, trusted: Mask) -> tuple[Note, ...
             " with the flash further to one side.",
             code="opacity-strong-glow",
         )
-    elif share(unmarked & (signs.soft > 0.55) & ~signs.mirrored) > 0.15:
+    elif hazy or _domed(picture, signs, trusted & unmarked, flashes):
         text = msg(
             "A faint haze with no edge was not counted; check that it is not opacity.",
             code="opacity-soft-haze",
