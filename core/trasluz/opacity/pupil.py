@@ -4,58 +4,97 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trasluz._shared.values import LUMA
-from trasluz.colour.spaces import from_rgb
 from trasluz.image import Image
-from trasluz.opacity.adjustments import Circle, FreehandOutline
-from trasluz.opacity.resampled_view import Plane, blurred, check_photograph, whole_view
-from trasluz.opacity.rings import SMALLEST_RADIUS, Ring, behind_lids, find_rings, smoothed
+from trasluz.opacity.anatomy import choose
+from trasluz.opacity.lids import Lid, find_lids, uncovered
+from trasluz.opacity.lighting import glows, is_reflex, reflex_odds, widest_reflex
+from trasluz.opacity.resampled_view import Plane, ResampledView, check_photograph, whole_view
+from trasluz.opacity.rings import SMALLEST_RADIUS, Field, Ring, find_rings, inside_ruff, traced
 from trasluz.progress import Progress
 
 #: The side of the square that has as many pixels as the view that is searched.
 SEARCH_SIZE = 400
-#: The support that a pupil's outline needs, once it follows the lids.
-SURE = 0.62
+#: The support that a pupil's outline needs, once it follows the lids; and enough for no doubt.
+LEAST_SUPPORT, SURE = 0.42, 0.52
+
+
+@dataclass(frozen=True, eq=False)
+class FoundPupil:
+    """A pupil, in the pixels of the view that was searched."""
+
+    #: Its own margin, lids or no lids, and the outline of the part that shows.
+    margin: Ring
+    visible: Ring
+    lids: list[Lid]
+    limbus: Ring | None
+    #: Above 0 for a red reflex; see `reflex_odds`.
+    reflex: float
+    #: Whether the outline is faint, or another is nearly as likely.
+    doubtful: bool
 
 
 @dataclass(frozen=True, eq=False)
 class PupilSearch:
     """What `find_pupil` found."""
 
-    #: The visible pupil's outline; None if there is no single pupil.
-    outline: FreehandOutline | None
-    #: The circle that fits the pupil's own margin, lids or no lids.
-    circle: Circle | None
-    #: Whether a stretch of that outline follows a lid, or something else in front of the pupil.
-    lidded: bool
-    #: "retro" where the pupil holds a red reflex, else "oblique".
-    lighting: str
+    view: ResampledView
+    field: Field
     #: Without colour, a reflex is only a bright disc, which many other things are too.
     grey: bool
-    #: How soft the pupil's margin is, as a share of its radius.
-    blur: float = 0.0
+    pupil: FoundPupil | None = None
+    #: Where there is no pupil: whether there were several, or an iris without one.
+    several: bool = False
+    iris: bool = False
 
 
 def find_pupil(image: Image, progress: Progress | None = None) -> PupilSearch:
     """Look for the pupil, and tell the lighting from what is in it."""
     check_photograph(image)
     view = whole_view(image, SEARCH_SIZE)
-    rgb = view.rgb / max(float(np.percentile(view.rgb[::2, ::2], 99.8)), 0.05)
+    rgb = view.rgb / np.float32(max(np.percentile(view.rgb[::2, ::2], 99), 0.3))
+    field = Field(rgb.clip(0, 1))
     grey = bool(np.percentile(np.ptp(rgb[::2, ::2], axis=2), 99.5) < 0.03)
-    if min(view.covered.shape) >= 3 * SMALLEST_RADIUS:
-        lab = blurred(from_rgb(rgb, "lab", white=1), 1.0)
-        rings = find_rings(lab, progress or Progress())
-        glowing = [ring for ring in rings if _glows(ring, rgb, grey)]
-        choices = ((_reflex(glowing, rgb), "retro"), (_in_iris(rings, rgb), "oblique"))
-        for pupil, kind in choices:
-            if pupil is not None and _is_alone(pupil, rings):
-                pupil = behind_lids(lab, smoothed(pupil))
-                if pupil.support >= SURE:
-                    outline = FreehandOutline(view.to_world(pupil.points).tolist())
-                    radius = pupil.radius * view.pixel_size
-                    circle = Circle(view.to_world(pupil.centre).tolist(), radius)
-                    return PupilSearch(outline, circle, pupil.lidded, kind, grey, pupil.blur(lab))
-    return PupilSearch(None, None, False, "oblique", grey)
+    if min(view.covered.shape) < 3 * SMALLEST_RADIUS:
+        return PupilSearch(view, field, grey)
+    rings = find_rings(field, progress or Progress())
+    least = 0.055 * min(view.covered.shape)
+    glowing = [r for r in rings if r.seen.mean() > 0.5 and r.radius > least and glows(r, rgb, grey)]
+    ring, limbus, doubtful = widest_reflex(glowing, rings, rgb), None, False
+    retro = (
+        ring is not None
+        and ring.support >= LEAST_SUPPORT
+        and (grey or reflex_odds(field, ring) > 0)
+    )
+    choice, iris = choose(field, rings)
+    if ring is None or not retro:
+        if choice is None:
+            return PupilSearch(view, field, grey, iris=iris)
+        ring = choice.pupil
+        doubtful = choice.belief < 0.45 or choice.rival > 0.5 * choice.belief
+    if choice is not None and choice.pupil is ring:
+        limbus = choice.limbus
+    if _is_garish(ring.colours(field.rgb, 0.2, 0.4, 0.6, 0.75, 0.9)):
+        return PupilSearch(view, field, grey)
+    if not _is_alone(ring, rings):
+        return PupilSearch(view, field, grey, several=True)
+    margin = traced(field, ring, retro)
+    lids = find_lids(field, margin, limbus)
+    if not retro:
+        margin = inside_ruff(field, margin)
+    visible = uncovered(margin, lids)
+    # Bending finds some edge in any texture, so the oval's own support counts as much.
+    support = (visible.support + uncovered(ring, lids).support) / 2
+    if support < LEAST_SUPPORT:
+        return PupilSearch(view, field, grey, iris=limbus is not None)
+    doubtful |= support < SURE
+    if retro:
+        within, beyond = visible.colours(rgb, 0.93, 1.08)[..., 0]
+        doubtful |= bool(np.mean((within > beyond)[visible.seen]) < 0.5)
+    reflex = (5.0 if retro else -5.0) if grey else reflex_odds(field, visible)
+    if grey and limbus is None and not (retro and ring.support > 0.7 and _is_round(margin)):
+        return PupilSearch(view, field, grey)
+    pupil = FoundPupil(margin, visible, lids, limbus, reflex, doubtful)
+    return PupilSearch(view, field, grey, pupil)
 
 
 def detect_lighting(image: Image, progress: Progress | None = None) -> str:
@@ -81,89 +120,31 @@ def detect_lighting(image: Image, progress: Progress | None = None) -> str:
     'retro'
     """
     found = find_pupil(image, progress)
-    if found.outline is not None:
-        return found.lighting
+    if found.pupil is not None:
+        return "retro" if found.pupil.reflex > 0 else "oblique"
     rgb = whole_view(image, SEARCH_SIZE // 4).rgb
     light = rgb.max(axis=2)
     lit = light > 0.4 * np.percentile(light, 99)
     return "retro" if 0.02 < lit.mean() < 0.6 and is_reflex(rgb[lit]) else "oblique"
 
 
-def is_reflex(colours: Plane) -> bool:
-    """Whether the lit ones of these colours are largely a reflex's, from red to yellow."""
-    colours = colours.reshape(-1, 3)
-    light = colours.max(axis=1)
-    red, green, blue = colours[light >= 0.5 * np.percentile(light, 85)].T
-    return bool(np.mean((red > 0.97 * green) & (red - blue > 0.3 * red)) > 0.45)
+def _is_round(ring: Ring) -> bool:
+    """Rounder than a slice of a head, which is a bright disc on black too."""
+    lengths = np.linalg.norm(ring.points - ring.centre, axis=1)
+    return bool(lengths.max() < 1.15 * lengths.min())
 
 
-def _glows(ring: Ring, rgb: Plane, grey: bool) -> bool:
-    """A brown iris has a reflex's colour too, but it is darker than the sclera round it."""
-    inside = ring.colours(rgb, 0.35, 0.6, 0.75, 0.85, 0.92)
-    outside = np.median(ring.colours(rgb, 1.1, 1.2)[..., 0])
-    bright = np.percentile(inside[..., 0], 85)
-    return bool(bright > 3 * outside if grey else bright > 1.2 * outside and is_reflex(inside))
-
-
-def _reflex(glowing: list[Ring], rgb: Plane) -> Ring | None:
-    """The clearest glowing ring, unless it is only a clear window in a larger reflex."""
-    if not glowing:
-        return None
-    best = max(glowing, key=_clearness)
-    wider = [ring for ring in glowing if ring.support > 0.8 and _continues(best, ring, rgb)]
-    return max(wider, key=_clearness, default=best)
-
-
-def _clearness(ring: Ring) -> float:
-    return ring.quality**2 * ring.contrast
-
-
-def _continues(inner: Ring, outer: Ring, rgb: Plane) -> bool:
-    """Whether the light just inside `outer` is that of `inner`, only dimmed."""
-    if not outer.holds(inner) or outer.radius < 1.12 * inner.radius:
-        return False
-    window, band = inner.colours(rgb, 0.85)[0], outer.colours(rgb, 0.93)[0]
-    sizes = np.linalg.norm(band, axis=1) * np.linalg.norm(window, axis=1)
-    same = (band * window).sum(axis=1) > 0.993 * sizes
-    return bool(np.mean(same & (band[:, 0] > 0.17 * window[:, 0])) > 0.7)
-
-
-def _in_iris(rings: list[Ring], rgb: Plane) -> Ring | None:
-    """The pupil by reflected light: a ring with lit iris, and not sclera, all round it."""
-    white = np.percentile(rgb[::2, ::2] @ LUMA, 97)
-    limbi, pupils = [], []
-    for ring in rings:
-        inside, outside = ring.colours(rgb, 0.85, 1.15) @ LUMA
-        # Lids may hide most of the sclera, so its brightest stretches are what count.
-        sclera = (outside > 0.6 * white) & (outside > 1.25 * inside)
-        if sclera.mean() > 0.25 and outside.mean() > 1.1 * inside.mean():
-            limbi.append(ring)
-        elif ring.quality > 0.55 and np.percentile(ring.colours(rgb, 1.3) @ LUMA, 25) > 0.1 * white:
-            pupils.append(ring)
-    within = [ring for ring in pupils if any(_is_central(ring, limbus) for limbus in limbi)]
-    if within:
-        return max(within, key=lambda ring: ring.quality)
-    # In a close-up the iris itself is the brightest thing, and the pupil is nearly black.
-    for ring in sorted(pupils + limbi, key=lambda ring: -ring.quality):
-        inside = np.percentile(ring.colours(rgb, 0.8, 0.9) @ LUMA, 25)
-        lit = np.median(ring.colours(rgb, 1.15)[0], axis=0)
-        limbus = ring in limbi and np.ptp(lit) < 0.2 * lit.max()
-        large = ring.radius > 0.1 * min(rgb.shape[:2])
-        if large and ring.quality > 0.8 and inside < 0.4 * (lit @ LUMA) and not limbus:
-            return ring
-    return None
-
-
-def _is_central(inner: Ring, outer: Ring) -> bool:
-    near = np.linalg.norm(inner.centre - outer.centre) < 0.25 * outer.radius
-    return bool(near and 0.12 < inner.radius / outer.radius < 0.82)
+def _is_garish(colours: Plane) -> bool:
+    """Whether much is vivid blue, purple or green, as a scan in false colour is and no lens."""
+    red, green, blue = colours.reshape(-1, 3).T
+    return bool(np.mean((blue - green > 0.3) | (green - np.maximum(red, blue) > 0.3)) > 0.05)
 
 
 def _is_alone(pupil: Ring, rings: list[Ring]) -> bool:
     """False if another ring elsewhere is as good: two eyes, or a field of cells."""
     return not any(
         np.linalg.norm(other.centre - pupil.centre) > other.radius + 0.8 * pupil.radius
-        and other.quality > 0.85 * pupil.quality
+        and other.support > 0.85 * pupil.support
         and other.radius > 0.6 * pupil.radius
         for other in rings
     )

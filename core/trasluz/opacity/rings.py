@@ -1,4 +1,4 @@
-"""Round edges in a picture: colour edges vote for circles, and each is bent onto its edge."""
+"""Round edges in a picture: an oval is fitted near each likely circle, and bent onto its edge."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,31 +9,55 @@ import numpy as np
 from trasluz._shared.parallel import kernel
 from trasluz.geometry import Floats
 from trasluz.i18n import msg
-from trasluz.opacity.resampled_view import Plane, blurred
+from trasluz.opacity.circles import FAINT_EDGE, RADII, likely_circles, tones
+from trasluz.opacity.resampled_view import Mask, Plane, blurred
 from trasluz.progress import Progress
 
 #: In pixels of the picture that is searched.
-SMALLEST_RADIUS = 12.0
-#: Circles that are traced.
-CANDIDATES = 12
-#: Rays from the centre, and the spacing of samples along them, in radii.
-RAYS, RAY_STEP = 180, 0.01
-#: An outline may stray this far from its circle, in radii; a lid may come in as far as `LID`.
-BAND, LID = 0.16, 0.8
+SMALLEST_RADIUS = 0.9 * float(RADII[0])
+#: Circles that are tried.
+CANDIDATES = 14
+#: Rays from the centre, and the spacing of samples along them, as a logarithm of the radius.
+RAYS, RAY_STEP = 120, 0.01
 #: A pupil's margin keeps this close to a smooth oval, in radii.
 DETOUR = 0.025
-#: A colour step across the outline (ΔE, once exposure is evened) that is half believed.
-FAINT_EDGE = 3.0
-#: How clearly, from 0 to 1, an edge must run along an outline on average.
-LEAST_SUPPORT = 0.5
+#: How clearly, from 0 to 1, an edge must run along a ring on average.
+LEAST_SUPPORT = 0.25
 
-_ANGLES = np.arange(RAYS) * 2 * np.pi / RAYS
-_DIRECTIONS = np.c_[np.cos(_ANGLES), np.sin(_ANGLES)]
+ANGLES = np.arange(RAYS) * 2 * np.pi / RAYS
+DIRECTIONS = np.c_[np.cos(ANGLES), np.sin(ANGLES)]
+#: An oval's distance from a point near its centre is a sum of these.
+_OVAL = np.c_[np.ones(RAYS), DIRECTIONS, np.cos(2 * ANGLES), np.sin(2 * ANGLES)]
+#: Adhesions and uneven dilation add a few broad lobes, which a fit gives way to less readily.
+_LOBED = np.c_[_OVAL, np.cos(np.outer(ANGLES, (3, 4, 5))), np.sin(np.outer(ANGLES, (3, 4, 5)))]
+_STIFFNESS = np.diag([0.01] * 5 + [2.0] * 6)
+#: Red, and its lead over green and blue: a lit iris may be as bright as a reflex, but is yellower.
+_REFLEX = np.array([[0.5, 0, 0], [1.5, -1.5, 0], [0.3, 0, -0.3]], np.float32)
+
+
+class Field:
+    """The picture that is searched, which can be sampled at any degree of smoothing."""
+
+    def __init__(self, rgb: Plane) -> None:
+        self.rgb, self.tones = rgb, tones(rgb)
+        self._levels = [blurred(self.tones, 0.7)]
+        while min(self._levels[-1].shape[:2]) > 40:
+            self._levels.append(cv2.pyrDown(self._levels[-1]))
+
+    def at(self, points: Floats, radius: float) -> Plane:
+        """The tones at these points, smoothed to suit a ring of this radius."""
+        level = int(np.clip(np.log2(radius / 55), 0, len(self._levels) - 1))
+        return sample(self._levels[level], points / 2**level)
+
+    def shows(self, points: Floats) -> Mask:
+        rows, columns = self.rgb.shape[:2]
+        x, y = points[..., 0], points[..., 1]
+        return (x >= 0) & (y >= 0) & (x <= columns - 1) & (y <= rows - 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Ring:
-    """A closed edge, in the pixels of the view that was searched."""
+    """A closed edge, in the pixels of the picture that was searched."""
 
     #: One on each ray.
     points: Floats
@@ -41,174 +65,294 @@ class Ring:
     radius: float
     #: For each point, from 0 to 1: how clearly an edge runs along the outline there.
     edge: Floats
-    #: The typical colour step across the outline, as ΔE.
-    contrast: float
-    #: Whether part of the outline follows something that covers the pupil.
-    lidded: bool = False
+    #: Which points are in the picture.
+    seen: Mask
+    #: For each point: the step in tone across the outline.
+    steps: Floats
+
+    @property
+    def contrast(self) -> float:
+        """The typical step in tone where the edge is clear."""
+        return float(np.exp(np.average(np.log(self.steps + 0.01), weights=self.edge + 1e-6)))
 
     @property
     def support(self) -> float:
-        return float(self.edge.mean())
+        """How clear the edge is on average. What is beyond the picture counts a little against."""
+        return float(self.edge[self.seen].sum() / (0.75 * self.seen.sum() + 0.25 * RAYS))
 
-    @property
-    def quality(self) -> float:
-        """The support, less for an outline that no ellipse describes."""
-        lengths = np.linalg.norm(self.points - self.centre, axis=1) / self.radius
-        ripple = np.linalg.norm(np.fft.rfft(lengths)[3:]) * 2**0.5 / RAYS
-        return self.support / float(np.hypot(1, ripple / 0.06))
+    def scaled(self, *scales: float) -> Floats:
+        """Copies of the outline, scaled about its centre: (scale, ray, 2)."""
+        return self.centre + np.multiply.outer(scales, self.points - self.centre)
 
-    def colours(self, rgb: Plane, *scales: float) -> Plane:
-        """The colours along copies of the outline, scaled about its centre: (scale, ray, 3)."""
-        offsets = np.multiply.outer(scales, self.points - self.centre)
-        return _sample(rgb, self.centre + offsets)
+    def colours(self, plane: Plane, *scales: float) -> Plane:
+        """The plane's values along `scaled` outlines."""
+        return sample(plane, self.scaled(*scales))
 
-    def blur(self, lab: Plane) -> float:
+    def blur(self, rgb: Plane) -> float:
         """The sigma of the Gaussian that would make a sharp edge this soft, in radii."""
-        profile = self.colours(lab, *np.linspace(0.8, 1.2, 21))
-        steepest = np.linalg.norm(profile[2:] - profile[:-2], axis=2).max(axis=0) / 0.04
-        step = np.linalg.norm(profile[-1] - profile[0], axis=1)
-        return float(np.median(step / (steepest + 1e-6)) / np.sqrt(2 * np.pi))
+        profile = round_mean(self.colours(rgb, *np.linspace(0.8, 1.2, 21)).swapaxes(0, 1), 1.0)
+        steps = np.linalg.norm(profile[:, 2:] - profile[:, :-2], axis=2)
+        step = np.linalg.norm(profile[:, -1] - profile[:, 0], axis=1)
+        soft = step / (steps[:, 5:-5].max(axis=1) / 0.04 + 1e-6) / np.sqrt(2 * np.pi)
+        return float(np.median(soft[self.edge >= np.median(self.edge)]))
 
     def holds(self, other: "Ring") -> bool:
-        return bool(np.linalg.norm(self.centre - other.centre) + other.radius < 1.1 * self.radius)
+        """Whether the other is a smaller ring inside this one."""
+        reach = np.linalg.norm(self.centre - other.centre) + other.radius
+        return bool(reach < 1.06 * self.radius and other.radius < 0.95 * self.radius)
+
+    def matches(self, centre: Floats, radius: float, within: float) -> bool:
+        apart = np.linalg.norm(self.centre - centre) + abs(self.radius - radius)
+        return bool(apart < within * self.radius)
 
 
-def find_rings(lab: Plane, progress: Progress) -> list[Ring]:
-    """The closed, roughly circular edges of an L*a*b* picture."""
+def find_rings(field: Field, progress: Progress) -> list[Ring]:
+    """The closed, roughly circular edges of a picture, the clearest first."""
     rings: list[Ring] = []
-    for centre, radius in progress.each(_circles(lab), msg("Finding the pupil")):
-        ring = _trace(lab, centre, radius)
-        for _ in range(2):
-            if ring.support < 0.7 * LEAST_SUPPORT:
-                break
-            ring = _trace(lab, ring.centre, ring.radius)
-        if ring.support >= LEAST_SUPPORT and ring.radius >= SMALLEST_RADIUS:
-            rings.append(ring)
-    return rings
 
+    def add(centre: Floats, radius: float) -> None:
+        if not any(ring.matches(centre, radius, 0.05) for ring in rings):
+            ring = fitted(field, centre, radius)
+            if ring.support >= LEAST_SUPPORT and ring.radius >= SMALLEST_RADIUS:
+                rings.append(ring)
 
-def _circles(lab: Plane) -> list[tuple[Floats, float]]:
-    """The centres and radii that most edges are square to, the best first."""
-    dx, dy = (cv2.Sobel(blurred(lab, 1.0), cv2.CV_32F, *axis) for axis in ((1, 0), (0, 1)))
-    thin = cv2.Canny((8 * dx).astype(np.int16), (8 * dy).astype(np.int16), 20, 40, L2gradient=True)
-    y, x = np.nonzero(thin)
-    dx, dy = dx[y, x], dy[y, x]
-    xx, yy, xy = (dx * dx).sum(1), (dy * dy).sum(1), (dx * dy).sum(1)
-    angle, strength = np.arctan2(2 * xy, xx - yy) / 2, np.sqrt(xx + yy)
-    weight = np.tile(strength / (strength + 4 * FAINT_EDGE), 2)
-    along = np.outer([1, -1], np.cos(angle)), np.outer([1, -1], np.sin(angle))
-    height, width = thin.shape
-    peaks = []
-    for radius in np.exp(np.arange(np.log(SMALLEST_RADIUS), np.log(0.62 * min(thin.shape)), 0.07)):
-        cell = radius / 12
-        columns, rows = int(width / cell) + 1, int(height / cell) + 1
-        i, j = ((x + radius * along[0]) / cell).ravel(), ((y + radius * along[1]) / cell).ravel()
-        kept = (i >= 0) & (i < columns) & (j >= 0) & (j < rows)
-        at = j[kept].astype(np.intp) * columns + i[kept].astype(np.intp)
-        votes = np.bincount(at, weight[kept], rows * columns).reshape(rows, columns)
-        # Chance votes grow with a circle's area, so the neighbourhood's share is taken off.
-        votes = (blurred(votes, 1.0) - blurred(votes, 3.0)) / radius**0.75
-        for _ in range(3):
-            _, score, _, spot = cv2.minMaxLoc(votes)
-            peaks.append((score, (np.array(spot) + 0.5) * cell, float(radius)))
-            cv2.circle(votes, spot, 6, 0.0, -1)
-    circles: list[tuple[Floats, float]] = []
-    for score, centre, radius in sorted(peaks, key=lambda peak: -peak[0]):
-        if score > 0 and all(
-            np.linalg.norm(centre - c) + abs(radius - r) > 0.2 * r for c, r in circles
+    circles = likely_circles(field.tones, CANDIDATES)
+    for centre, radius in progress.each(circles, msg("Finding the pupil")):
+        add(centre, radius)
+    # The rings of an eye share a centre, so one that is clear leads to those that are not.
+    hubs: list[Ring] = []
+    for ring in sorted(rings, key=lambda ring: -ring.support * ring.radius**0.25):
+        if len(hubs) < 2 and all(
+            np.hypot(*(ring.centre - h.centre)) > 0.2 * h.radius for h in hubs
         ):
-            circles.append((centre, radius))
-            if len(circles) == CANDIDATES:
-                break
+            hubs.append(ring)
+            for centre, radius in _concentric(field, ring):
+                add(centre, radius)
+    return _distinct(rings)
+
+
+def _distinct(rings: list[Ring]) -> list[Ring]:
+    """Without the rings that only borrow stretches of clearer ones."""
+    kept: list[Ring] = []
+    for ring in sorted(rings, key=lambda ring: -ring.support):
+        own = np.ones(RAYS, bool)
+        for other in kept:
+            taken = other.points[other.edge > 0.4]
+            apart = np.linalg.norm(ring.points[:, None] - taken, axis=2).min(axis=1, initial=np.inf)
+            own &= apart > max(0.06 * other.radius, 2.5)
+        left = replace(ring, edge=ring.edge * own)
+        if left.support >= max(LEAST_SUPPORT, 0.6 * ring.support):
+            kept.append(replace(ring, edge=ring.edge * (0.5 + 0.5 * own)))
+    return sorted(kept, key=lambda ring: -ring.support)
+
+
+def fitted(field: Field, centre: Floats, radius: float) -> Ring:
+    """The oval near a circle along which the edge is clearest."""
+    along = np.arange(-34, 35) * RAY_STEP
+    for _ in range(2):
+        reward, _ = _edges(
+            field, centre + radius * np.exp(along)[:, None] * DIRECTIONS[:, None], radius
+        )
+        terms = _best_oval(reward, _OVAL) * RAY_STEP
+        points = centre + radius * np.exp(_OVAL @ terms)[:, None] * DIRECTIONS
+        centre, radius = centre + radius * terms[1:3], radius * float(np.exp(terms[0]))
+        if np.abs(terms[:3]).sum() < 0.06:
+            break
+    return judged(field, points, centre, radius)
+
+
+def judged(field: Field, points: Floats, centre: Floats, radius: float) -> Ring:
+    """The ring through these points, one on each ray."""
+    along = np.exp(np.arange(-16, 17) * RAY_STEP)
+    reward, step = _edges(field, centre + along[:, None] * (points - centre)[:, None], radius)
+    path = _best_path(reward[:, 12:21] - 0.006 * np.arange(-4, 5) ** 2, 0.08, 2) + 12
+    edge, seen = reward[np.arange(RAYS), path].clip(0), field.shows(points)
+    return Ring(points, centre, radius, edge, seen, step[np.arange(RAYS), path])
+
+
+def _edges(field: Field, grid: Floats, radius: float, spacing: float = RAY_STEP) -> tuple[Any, Any]:
+    """On a (ray, sample) grid: from 0 to 1, how clearly an edge crosses the ray; and its step.
+
+    A clear edge is a step that its neighbours share, that no steady slope explains, and that is
+    steeper across the ring than along it.
+    """
+    polar = field.at(grid, radius)
+    gap = int(np.clip(round(max(0.03, 1.4 / radius) / spacing), 1, 5))
+    wide = np.pad(polar, ((6, 6), (0, 0), (0, 0)), mode="wrap")
+    wide = cv2.copyMakeBorder(wide, 0, 0, 3 * gap, 3 * gap, cv2.BORDER_REPLICATE)
+    count = polar.shape[1]
+
+    def moved(by: int) -> Plane:
+        return wide[:, (3 + by) * gap : (3 + by) * gap + count]
+
+    def squared(vectors: Plane) -> Plane:
+        return cv2.transform(vectors * vectors, np.ones((1, 3), np.float32))
+
+    def shared(plane: Plane) -> Plane:
+        return cv2.GaussianBlur(plane, (1, 13), 0, sigmaY=2.2)[6:-6]
+
+    near, far = moved(1) - moved(-1), moved(3) - moved(-3)
+    step = squared(shared(near))
+    sharp = (1.5 * np.sqrt(step) - 0.5 * np.sqrt(squared(shared(far)))).clip(0)
+    sideways = squared(np.roll(moved(0), 1, 0) - np.roll(moved(0), -1, 0))
+    steady = step / (shared(squared(near) + 0.4 * sideways) + 1e-6)
+    reward = steady**1.5 * sharp / (sharp + FAINT_EDGE)
+    return (reward * field.shows(grid)).astype(np.float64), np.sqrt(step)
+
+
+def _concentric(field: Field, hub: Ring) -> list[tuple[Floats, float]]:
+    """Circles about nearly the same centre, smaller and larger, that an edge follows."""
+    spacing = 0.02
+    least, most = max(SMALLEST_RADIUS, hub.radius / 7), min(6 * hub.radius, max(field.rgb.shape))
+    radii = np.exp(np.arange(np.log(least) - 0.2, np.log(most) + 0.2, spacing))
+    grid = hub.centre + radii[:, None] * DIRECTIONS[:, None]
+    reward, _ = _edges(field, grid, hub.radius, spacing)
+    scores, shifts = _best_shifts(reward, DIRECTIONS, 8)
+    circles = []
+    for _ in range(5):
+        at = int(scores.argmax())
+        if scores[at] > 0.7 * LEAST_SUPPORT:
+            circles.append((hub.centre + radii[at] * spacing * shifts[at], float(radii[at])))
+        scores[max(at - 4, 0) : at + 5] = 0
     return circles
 
 
-def _trace(lab: Plane, centre: Floats, radius: float, free: Any = None) -> Ring:
-    """The closed path along the strongest colour edge near a circle.
-
-    On the rays marked in `free` it may come far inside the circle.
-    """
-    inmost = BAND if free is None else LID
-    along = np.arange(1 - inmost - 0.06, 1 + BAND + 0.06, RAY_STEP)
-    polar = _sample(lab, centre + radius * along[:, None] * _DIRECTIONS[:, None])
-    polar = cv2.GaussianBlur(np.vstack([polar[-4:], polar, polar[:4]]), (0, 0), 1.0)[4:-4]
-    gap = int(np.clip(round(1.5 / (radius * RAY_STEP)), 2, 6))
-    edge = np.linalg.norm(np.roll(polar, -gap, 1) - np.roll(polar, gap, 1), axis=2)[:, 6:-6]
-    along = along[6:-6]
-    stray = np.minimum(np.abs(along - 1) / BAND, 1)
-    usual = max(float(np.median(edge[:, stray < 1].max(axis=1))), FAINT_EDGE)
-    reward = edge / (edge + 2 * usual) - 0.1 * stray**2
-    if free is not None:
-        reward[np.outer(~free, along < 1 - BAND)] = -1
-    path = _best_path(reward.astype(np.float64), *((0.03, 3) if free is None else (0.002, 8)))
-    lengths = radius * _round_mean(along[path], 1.0)
-    points = centre + lengths[:, None] * _DIRECTIONS
-    clarity = _clarity(lab, points, radius)
-    contrast = float(np.exp(np.log(edge[np.arange(RAYS), path] + 1).mean()))
-    if free is not None:
-        return Ring(points, centre, radius, clarity, contrast, lidded=True)
-    return Ring(points, *_fit_circle(points, clarity), clarity, contrast)
+def traced(field: Field, ring: Ring, glowing: bool) -> Ring:
+    """The ring bent onto its edge, without the detours that a glint or an opacity would cause."""
+    bent = _bent(field, _bent(field, ring, glowing), glowing)
+    # The edge of a cortical opacity can lead the path astray, so the oval must be clearly beaten.
+    return bent if glowing or bent.support > max(ring.support + 0.03, 0.72) else ring
 
 
-def _clarity(lab: Plane, points: Floats, radius: float) -> Floats:
-    """How much of the change in colour at each point is a steady step across the outline."""
-    tangent = np.roll(points, -3, 0) - np.roll(points, 3, 0)
-    gap = max(0.03 * radius, 1.5)
-    tangent *= gap / np.linalg.norm(tangent, axis=1, keepdims=True).clip(1e-6)
-    normal = tangent[:, ::-1] * (1, -1)
-    ends = _sample(lab, points + np.array([normal, -normal, tangent, -tangent]))
-    across, along = ends[0] - ends[1], ends[2] - ends[3]
-    steady = (_round_mean(across, 3.0) ** 2).sum(1)
-    return steady / (_round_mean((across**2 + 2 * along**2).sum(1), 3.0) + FAINT_EDGE**2)
+def _bent(field: Field, ring: Ring, glowing: bool) -> Ring:
+    stray = np.arange(-28, 21) / 20
+    along = np.exp(0.12 * stray)
+    grid = ring.centre + along[:, None] * (ring.points - ring.centre)[:, None]
+    # A reflex ends at its strongest edge, whatever dimly lit iris lies beyond. In diffuse light
+    # the limbus is stronger than the pupil's margin, so there any clear edge is nearly as good.
+    values = cv2.transform(field.rgb, _REFLEX) if glowing else field.tones
+    values = blurred(values, 0.008 * ring.radius)
+    polar = round_mean(sample(values, grid), 0.7)
+    gap = int(np.clip(round(1.2 / (0.006 * ring.radius)), 2, 6))
+    slope = np.gradient(polar, axis=1)
+    typical = np.median(slope[:, np.abs(stray) < 0.3].sum(axis=1), axis=0)
+    edge = np.linalg.norm(slope, axis=2) * np.where(slope @ typical > 0, 1, 0.4)
+    edge = cv2.blur(edge, (2 * gap - 1, 1)) * field.shows(grid)
+    usual = np.median(edge[:, np.abs(stray) < 0.4].max(axis=1)) + 1e-6
+    if glowing:
+        reward = edge / (edge + 2 * usual) - 0.06 * stray**2
+    else:
+        reward = (
+            0.6 * edge**2 / (edge**2 + 0.5 * usual**2) - np.where(stray > 0, 0.25, 0.15) * stray**2
+        )
+    path = _best_path(reward.astype(np.float64), 0.008, 4)
+    lengths = np.linalg.norm(ring.points - ring.centre, axis=1)
+    bent = round_mean(along[path], 0.8) * lengths
+    trust = edge[np.arange(RAYS), path].clip(0.2 * usual, usual) / usual
+    weight = trust
+    for _ in range(6):
+        design = _LOBED * weight[:, None]
+        terms = np.linalg.solve(
+            design.T @ design + _STIFFNESS, design.T @ ((bent - lengths) * weight)
+        )
+        oval = lengths + _LOBED @ terms
+        weight = trust / np.hypot(1, (bent - oval) / (DETOUR * ring.radius)) ** 2
+    bent = bent.clip(oval - DETOUR * ring.radius, oval + DETOUR * ring.radius)
+    points = ring.centre + (ring.points - ring.centre) * (bent / lengths)[:, None]
+    centre = np.linalg.lstsq(np.c_[2 * points, np.ones(RAYS)], (points**2).sum(1))[0][:2]
+    radius = float(np.linalg.norm(points - centre, axis=1).mean())
+    # The points are put back on the rays of the new centre.
+    offsets = points - centre
+    lengths = np.interp(
+        ANGLES, np.arctan2(*offsets.T[::-1]), np.hypot(*offsets.T), period=2 * np.pi
+    )
+    return judged(field, centre + lengths[:, None] * DIRECTIONS, centre, radius)
 
 
-def smoothed(ring: Ring) -> Ring:
-    """Without the short detours that a glint on the iris or an opacity at the rim causes."""
-    offsets = ring.points - ring.centre
-    lengths, angles = np.hypot(*offsets.T), np.arctan2(offsets[:, 1], offsets[:, 0])
-    phases = np.outer(angles, (1, 2))
-    design, weight = np.c_[np.ones(RAYS), np.cos(phases), np.sin(phases)], np.ones(RAYS)
-    for _ in range(8):
-        fit = design @ np.linalg.lstsq(design * weight[:, None], lengths * weight)[0]
-        weight = 1 / np.hypot(1, (lengths - fit) / (DETOUR * ring.radius)) ** 2
-    kept = lengths.clip(fit - DETOUR * ring.radius, fit + DETOUR * ring.radius)
-    return replace(ring, points=ring.centre + offsets * (kept / lengths)[:, None])
-
-
-def behind_lids(lab: Plane, ring: Ring) -> Ring:
-    """Where a long stretch of the outline has no edge, follow a clear one further in, if any."""
-    edge = _clarity(lab, ring.points, ring.radius)
-    hidden = _round_mean((edge < 0.3).astype(float), 4.0) > 0.7
-    if not hidden.any():
+def inside_ruff(field: Field, ring: Ring) -> Ring:
+    """The ring drawn in to where the lens ends, if it ran along the outside of the pigment ruff."""
+    scales = np.arange(0.84, 1.005, 0.01)
+    tones = field.at(ring.scaled(*scales), ring.radius)[:, ring.edge >= np.median(ring.edge)]
+    change = np.median(tones - tones[:3].mean(axis=0), axis=1)
+    # The ruff is brown, so it shows in the hue even where it is as dark as the pupil.
+    browner = change[:, 1:] @ (0.7, 0.7)
+    peak = int(browner.argmax())
+    if browner[peak] < 2 * FAINT_EDGE:
         return ring
-    free = _round_mean(hidden.astype(float), 8.0) > 0.02
-    lidded = _trace(lab, ring.centre, ring.radius, free)
-    before, after = (np.linalg.norm(r.points - ring.centre, axis=1) for r in (ring, lidded))
-    moved = hidden & (before - after > DETOUR * ring.radius)
-    return lidded if moved.any() and lidded.edge[moved].mean() > 0.7 else ring
+    scale = float(scales[np.argmax(browner > 0.6 * browner[peak])])
+    return (
+        replace(ring, points=ring.scaled(scale)[0], radius=scale * ring.radius)
+        if scale < 0.975
+        else ring
+    )
 
 
-def _fit_circle(points: Floats, trust: Floats) -> tuple[Floats, float]:
-    weight = trust + 0.01
-    for _ in range(4):
-        design = np.c_[2 * points, np.ones(len(points))] * weight[:, None]
-        centre = np.linalg.lstsq(design, (points**2).sum(1) * weight)[0][:2]
-        lengths = np.linalg.norm(points - centre, axis=1)
-        radius = max(float(np.average(lengths, weights=weight**2)), 1.0)
-        weight = (trust + 0.01) / np.hypot(1, (lengths / radius - 1) / 0.05)
-    return centre, radius
-
-
-def _round_mean(values: Floats, sigma: float) -> Floats:
+def round_mean(values: Floats, sigma: float) -> Floats:
+    """Smoothed along the first axis, which goes round a ring."""
     from scipy.ndimage import gaussian_filter1d
 
     return gaussian_filter1d(values, sigma, axis=0, mode="wrap")
 
 
-def _sample(plane: Plane, points: Floats) -> Plane:
-    at = points.astype(np.float32)
-    x, y = at[..., 0].copy(), at[..., 1].copy()
-    return cv2.remap(plane, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+def sample(plane: Plane, points: Floats) -> Plane:
+    """The plane's values at a 2-D array of (x, y) points."""
+    at = np.ascontiguousarray(points, np.float32)
+    return cv2.remap(plane, at, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+@kernel
+def _oval_reward(reward: Any, basis: Any, terms: Any) -> float:
+    rays, samples = reward.shape
+    total = 0.0
+    for ray in range(rays):
+        at = (samples - 1) / 2
+        for term in range(5):
+            at += terms[term] * basis[ray, term]
+        if 0 <= at < samples - 1:
+            low = int(at)
+            total += reward[ray, low] + (at - low) * (reward[ray, low + 1] - reward[ray, low])
+    # Pupils are nearly round, and a lid must not squash the oval.
+    return total / rays - 0.0007 * (terms[3] ** 2 + terms[4] ** 2)
+
+
+@kernel
+def _best_oval(reward: Any, basis: Any) -> Any:
+    """The terms of the oval with most reward, in samples: the best nearby circle, then uphill."""
+    best, terms, trial = -np.inf, np.zeros(5), np.zeros(5)
+    for size in range(-4, 5, 2):
+        for x in range(-6, 7, 2):
+            for y in range(-6, 7, 2):
+                trial[0], trial[1], trial[2] = size, x, y
+                value = _oval_reward(reward, basis, trial)
+                if value > best:
+                    best, terms = value, trial.copy()
+    for stride in (2.0, 2.0, 2.0, 1.0, 1.0, 1.0, 0.5, 0.5):
+        start = terms.copy()
+        for move in range(3**5):
+            for term in range(5):
+                trial[term] = start[term] + stride * (move // 3**term % 3 - 1)
+            value = _oval_reward(reward, basis, trial)
+            if value > best:
+                best, terms = value, trial.copy()
+    return terms
+
+
+@kernel
+def _best_shifts(reward: Any, directions: Any, reach: int) -> tuple[Any, Any]:
+    """For each radius: the most mean reward of a circle moved by up to `reach`, and that move."""
+    rays, samples = reward.shape
+    scores, shifts = np.zeros(samples), np.zeros((samples, 2))
+    for x in range(-reach, reach + 1):
+        for y in range(-reach, reach + 1):
+            total = np.zeros(samples)
+            for ray in range(rays):
+                by = round(x * directions[ray, 0] + y * directions[ray, 1])
+                for at in range(max(0, -by), min(samples, samples - by)):
+                    total[at] += reward[ray, at + by]
+            for at in range(samples):
+                if total[at] / rays > scores[at]:
+                    scores[at], shifts[at, 0], shifts[at, 1] = total[at] / rays, x, y
+    return scores, shifts
 
 
 @kernel
