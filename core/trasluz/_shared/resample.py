@@ -57,6 +57,19 @@ def sample(
     """
     if not out.flags.c_contiguous:
         out, matrix = out.T, matrix[:, [2, 1, 0, 3]]
+    work = row_sampler(volume, matrix, out, nearest, outside)
+    over_slabs(work, out.shape[0] * out.shape[1], out.size, progress)
+
+
+def row_sampler(
+    volume: NDArray[Any],
+    matrix: Floats,
+    out: NDArray[np.float32],
+    nearest: bool = False,
+    outside: float | None = np.nan,
+) -> Callable[[int, int], None]:
+    """A function that does `sample` on its own thread, for a range of the rows of a C-contiguous
+    `out`, counted through its planes."""
     flat, first, strides = flattened(volume)
     shape = np.array(volume.shape, np.int64)
     steps = np.ascontiguousarray(matrix[:3], np.float64)
@@ -69,7 +82,7 @@ def sample(
             start, stop,
         )  # fmt: skip
 
-    over_slabs(work, len(rows), out.size, progress)
+    return work
 
 
 def sample_along(

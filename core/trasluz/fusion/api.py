@@ -1,8 +1,10 @@
 """The one call behind `trasluz fuse`, the Fusion panel and ``trasluz.fuse``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
+
+from numpy.typing import NDArray
 
 from trasluz._shared.parameters import operation, parameters
 from trasluz.errors import ParameterError
@@ -15,7 +17,7 @@ from trasluz.metadata import DisplayHints, Note, Step, Window, WindowPreset
 from trasluz.progress import Progress
 
 if TYPE_CHECKING:
-    from trasluz.fusion.pair import PairCache
+    from trasluz.fusion.pair import FusionPair, PairCache
 
 #: A bright finding over bright tissue can pass the top of the scale; the second window shows it.
 _DISPLAY_WINDOWS = (
@@ -166,6 +168,8 @@ def fuse(
         If a setting is out of range, or does not go with the method.
     NoOverlapError
         If B lies wholly outside A.
+    LimitError
+        If the method would need more memory than is free. Nothing has been computed then.
 
     See Also
     --------
@@ -204,29 +208,46 @@ def fuse(
     >>> trasluz.fuse(mr, pet, **preset.settings).history[-1].parameters["broad"]
     3
     """
-    values = resolved({name: v for name, v in locals().items() if name in parameters(fuse)})
-    method = values["method"]
+    values = checked_together({name: v for name, v in locals().items() if name in parameters(fuse)})
+    if third is not None and values["method"] != "rgb":
+        raise ParameterError(msg("Only the method rgb takes a third image."))
+    from trasluz.fusion.memory import check_room
+    from trasluz.fusion.methods import fuse_pair, is_cleaned, prepared
+    from trasluz.fusion.pair import PairCache, make_pair
+
+    progress, cache = progress or Progress(), cache or PairCache()
+    check_room(cache.pair(a, b), values)
+    begun = 0.6 if is_cleaned(values) else 0
+    pair, values = prepared(a, b, values, cache, progress.part(0, begun))
+    extra = None if third is None else make_pair(a, third)
+    fused = fuse_pair(pair, values, extra, progress.part(begun, 1, msg("Fusing")))
+    progress.report(1, msg("Fusing"))
+    if third is None or extra is None:
+        return as_image(pair.on_grid(fused), (a, b), pair, values)
+    return as_image(pair.on_grid(fused), (a, b, third), pair, values, extra.notes)
+
+
+def checked_together(values: Mapping[str, Any]) -> dict[str, Any]:
+    """`resolved` values, unless some do not go with each other."""
+    values = resolved(values)
     if not suits_low(values):
         raise ParameterError(
             msg("The brightness overlay needs the Hermite method and the rule keep-both.")
         )
-    if denoise == "steered" and method != "hermite":
+    if values["denoise"] == "steered" and values["method"] != "hermite":
         raise ParameterError(msg("Steered noise reduction needs the Hermite method; use adaptive."))
-    if third is not None and method != "rgb":
-        raise ParameterError(msg("Only the method rgb takes a third image."))
-    from trasluz.fusion.methods import fuse_pair, prepared
-    from trasluz.fusion.pair import PairCache, make_pair
-    from trasluz.fusion.roles import roles_of
+    return values
 
-    progress, cache = progress or Progress(), cache or PairCache()
-    pair, values = prepared(a, b, values, cache, progress.part(0, 0.4))
-    extra = (
-        None if third is None else make_pair(a, third, progress.part(0.4, 0.4, msg("Resampling")))
-    )
-    fused = fuse_pair(pair, values, extra, progress.part(0.4, 1, msg("Fusing")))
-    progress.report(1, msg("Fusing"))
 
-    others = (b,) if third is None else (b, third)
+def as_image(
+    fused: NDArray[Any],
+    sources: Sequence[Image],
+    pair: "FusionPair",
+    values: Mapping[str, Any],
+    more_notes: Sequence[Note] = (),
+) -> Image:
+    """Fused voxels on A's grid, with their history and all that there is to say about them."""
+    a, b, others, method = sources[0], sources[1], tuple(sources[1:]), values["method"]
     geometry = a.geometry
     if geometry.orientation is Orientation.KNOWN and any(
         other.geometry.orientation is Orientation.SIDES_UNVERIFIED for other in others
@@ -234,7 +255,7 @@ def fuse(
         geometry = replace(geometry, orientation=Orientation.SIDES_UNVERIFIED)
     labels, used = tuple(image.label for image in (a, *others)), effective(values)
     result = a.derive(
-        pair.on_grid(fused),
+        fused,
         Step("fuse", used, labels),
         others=others,
         geometry=geometry,
@@ -250,8 +271,8 @@ def fuse(
         ),
         uptake=None,
     )
-    notes = [*result.notes, *pair.notes, *(extra.notes if extra else ())]
-    if "balance" in used and (roles := roles_of(pair.a, pair.b)).guessed:
+    notes = [*result.notes, *pair.notes, *more_notes]
+    if "balance" in used and (roles := pair.roles).guessed:
         text = msg(
             "{image} states no modality, and was fused as the PET or SPECT that it looks like; set"
             " its modality.",
@@ -259,7 +280,7 @@ def fuse(
             image=(a if roles.swapped else b).label,
         )
         notes.append(Note(text, warning=True))
-    if noise != "off":
+    if values["noise"] != "off":
         notes.append(
             Note(
                 msg(

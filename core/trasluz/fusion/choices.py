@@ -26,6 +26,8 @@ PER_VOXEL = ("weighted", "product", "min", "max", "pca")
 COLOUR_METHODS = ("ihs", "hsv", "hsl", "rgb")
 #: The methods that split detail from brightness, and so take a rule, levels and a low band.
 MULTISCALE = tuple(method for method in METHODS if method not in PER_VOXEL + COLOUR_METHODS)
+#: These look only at a voxel's surroundings, so any planes can be fused alone.
+LOCAL = ("hermite", "weighted", "product", "min", "max")
 #: These transforms are 2-D, and take a volume slice by slice.
 PLANAR = ("curvelet", "contourlet")
 

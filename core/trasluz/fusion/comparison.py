@@ -180,7 +180,7 @@ def compare(
     candidates = {name: candidate(name) for name in methods}
     if reference is not None:
         reference = on_grid_of(a, reference)
-    cache.pair(a, b, progress.part(0, 0.05, msg("Resampling")))
+    cache.pair(a, b).resampled(progress.part(0, 0.05, msg("Resampling")))
     trials, share = [], 0.95 / max(len(candidates), 1)
     for done, (name, (label, own)) in enumerate(candidates.items()):
         stage = progress.part(0.05 + done * share, 0.05 + (done + 1) * share)
@@ -208,7 +208,8 @@ def _timed(
 
     corner = Image.from_array(a.frame(0).data[:8, :8, :2], colour=a.colour)
     fuse(corner, corner, **settings)
-    prepared(a, b, settle(fuse, settings), cache, progress.part(0, 0.2))
+    pair, _ = prepared(a, b, settle(fuse, settings), cache, progress.part(0, 0.1))
+    pair.resampled(progress.part(0.1, 0.2))
     start = time.perf_counter()
     image = fuse(a, b, **settings, progress=progress.part(0.2, 1), cache=cache)
     return image, time.perf_counter() - start

@@ -1,17 +1,16 @@
 """From a pair and checked settings to fused voxels: which code serves which method."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from trasluz.fusion import colour
-from trasluz.fusion.choices import CLASSIC, COLOUR_METHODS, OVERLAY, PER_VOXEL, SCALE
-from trasluz.fusion.hermite.fast import fuse_fast
-from trasluz.fusion.hermite.overlay import fuse_overlaid
+from trasluz.fusion.choices import CLASSIC, COLOUR_METHODS, LOCAL, PER_VOXEL, SCALE
+from trasluz.fusion.local import fuse_volume, per_voxel
 from trasluz.fusion.pair import FusionPair, PairCache, Volume, make_pair, windowed
-from trasluz.fusion.settings import Settings
+from trasluz.fusion.settings import Settings, picked
 from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.metadata import Window
@@ -25,32 +24,35 @@ def prepared(
 ) -> tuple[FusionPair, dict[str, Any]]:
     """The pair to fuse, and `values` with both windows filled in. The windows come from the
     sources as they were given, so that noise and filters do not change the scale."""
-    pair = cache.pair(a, b, progress.part(0, 0.5, msg("Resampling")))
+    pair = cache.pair(a, b)
     filled = dict(values)
     for name in ("window_a", "window_b"):
         if filled[name] is None:
             filled[name] = pair.shared_window if values["same_scale"] else _own(pair, name, values)
-    return _cleaned(pair, filled, cache, progress.part(0.5, 1, msg("Filtering"))), filled
+    return _cleaned(pair, filled, cache, progress.part(0, 1, msg("Filtering"))), filled
 
 
 def _own(pair: FusionPair, name: str, values: Values) -> Window:
     return getattr(pair, f"{'automatic' if values['defaults'] == CLASSIC else 'default'}_{name}")
 
 
+def is_cleaned(values: Values) -> bool:
+    return bool(values["noise"] != "off" or values["median"] or values["denoise"] == "adaptive")
+
+
 def _cleaned(pair: FusionPair, values: Values, cache: PairCache, progress: Progress) -> FusionPair:
     """The pair after the noise, the median and the adaptive denoising that `values` ask for."""
-    adaptive = values["denoise"] == "adaptive"
-    if values["noise"] == "off" and not values["median"] and not adaptive:
+    if not is_cleaned(values):
         return pair
     from trasluz.fusion.preprocessing import Preprocessing, clean
 
-    how = _picked(Preprocessing, {**values, "adaptive": adaptive})
+    how = picked(Preprocessing, {**values, "adaptive": values["denoise"] == "adaptive"})
     windows = values["window_a"], values["window_b"]
 
     def make() -> FusionPair:
-        a = clean(pair.a, windows[0], how, 0, progress.part(0, 0.45))
-        b = clean(pair.b, windows[1], how, 1, progress.part(0.45, 0.9))
-        return replace(make_pair(a, b, progress.part(0.9, 1)), notes=pair.notes)
+        a = clean(pair.a, windows[0], how, 0, progress.part(0, 0.5))
+        b = clean(pair.b, windows[1], how, 1, progress.part(0.5, 1))
+        return replace(make_pair(a, b), notes=pair.notes)
 
     # Only noise depends on the windows, so dragging one does not denoise again.
     return cache.altered(pair, (how, windows if how.noise != "off" else None), make)
@@ -61,46 +63,32 @@ def fuse_pair(
 ) -> Volume:
     """The fused voxels in the pair's axis order, with red, green and blue last if in colour.
     `third` pairs A with the blue of the method `rgb`."""
-    method, window_a, window_b = values["method"], values["window_a"], values["window_b"]
-    if method in COLOUR_METHODS:
-        return _in_colours(pair, values, third, progress)
-    settings = _picked(Settings, values)
-    overlaid = method == "hermite" and values["low"] == OVERLAY
-    if overlaid:
-        fused = fuse_overlaid(pair, window_a, window_b, settings, values["balance"], progress)
-    elif method == "hermite":
-        fused = fuse_fast(pair.values_a, pair.values_b, window_a, window_b, settings, progress)
+    if values["method"] in LOCAL:
+        fused = fuse_volume(pair, values, progress)
     else:
-        a, b = windowed(pair.values_a, window_a), windowed(pair.values_b, window_b)
-        if method in PER_VOXEL:
-            fused = _per_voxel(method, a, b, values["mix"], pair)
-        else:
-            from trasluz.fusion.multiscale import fuse_multiscale
-
-            wavelet = values["wavelet"]
-            fused = fuse_multiscale(a, b, method, wavelet, settings, pair.axes, progress)
-    if not overlaid:
-        holes = method != "hermite" or settings.denoise == "steered"
-        pair.restore_a(fused, window_a, holes=holes)
+        pair.resampled(progress.part(0, 0.4, msg("Resampling")))
+        if values["method"] in COLOUR_METHODS:
+            return _in_colours(pair, values, third, progress.part(0.4, 1))
+        fused = _as_a_whole(pair, values, progress.part(0.4, 1))
     if pair.chroma_a or pair.chroma_b:
         progress.check()
         return colour.join_colour(fused, *_chroma(pair, values))
     return fused
 
 
-def _picked(kind: Any, values: Values) -> Any:
-    return kind(**{field.name: values[field.name] for field in fields(kind)})
-
-
-def _per_voxel(method: str, a: Volume, b: Volume, mix: float, pair: FusionPair) -> Volume:
-    if method == "product":
-        return a * b / np.float32(SCALE)
-    if method in ("min", "max"):
-        return np.minimum(a, b) if method == "min" else np.maximum(a, b)
+def _as_a_whole(pair: FusionPair, values: Values, progress: Progress) -> Volume:
+    method, window_a = values["method"], values["window_a"]
+    a, b = windowed(pair.values_a, window_a), windowed(pair.values_b, values["window_b"])
     if method == "pca":
         inside = pair.covered()
-        mix = _principal_share(a[inside], b[inside])
-    return b + np.float32(mix) * (a - b)
+        fused = per_voxel("weighted", a, b, _principal_share(a[inside], b[inside]))
+    else:
+        from trasluz.fusion.multiscale import fuse_multiscale
+
+        settings = picked(Settings, values)
+        fused = fuse_multiscale(a, b, method, values["wavelet"], settings, pair.axes, progress)
+    pair.restore_a(fused, pair.values_a, pair.values_b, window=window_a, holes=True)
+    return fused
 
 
 def _principal_share(a: Volume, b: Volume) -> float:

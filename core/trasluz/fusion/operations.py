@@ -1,17 +1,22 @@
 """A fusion as a layer."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from trasluz._shared.parameters import settle
-from trasluz.fusion.api import fuse, resolved
-from trasluz.fusion.choices import AUTO, CLASSIC, OVERLAY
+from trasluz.fusion.api import as_image, checked_together, fuse, resolved
+from trasluz.fusion.choices import AUTO, CLASSIC, LOCAL, OVERLAY
 from trasluz.fusion.roles import ANATOMY, roles_of
 from trasluz.i18n import msg, tr
 from trasluz.image import Image
 from trasluz.progress import Progress
 from trasluz.scene.model import Layer, Recipe
-from trasluz.scene.operation import Operation, Settings, Task
-from trasluz.scene.state import LoadedLayer, SceneState
+from trasluz.scene.operation import ByPlanes, Operation, Settings, Task
+from trasluz.scene.state import LoadedLayer, SceneState, Span
 
 
 def fusion_recipe(a: str, b: str, settings: dict[str, Any], third: str = "") -> Recipe:
@@ -82,6 +87,29 @@ def _fused(task: Task, progress: Progress) -> Image:
     )
 
 
+def _is_local(task: Task) -> bool:
+    grey = not any(source.image.colour for source in task.inputs)
+    return grey and len(task.inputs) == 2 and task.settings.get("method", AUTO) in (AUTO, *LOCAL)
+
+
+def _fused_planes(
+    task: Task, spans: Sequence[Span], progress: Progress
+) -> tuple[Image, list[NDArray[Any]]]:
+    from trasluz.fusion.local import fuse_planes
+    from trasluz.fusion.methods import prepared
+    from trasluz.fusion.pair import PairCache
+
+    a, b = task.images
+    values = checked_together(settle(fuse, with_shown_windows(task)))
+    cache = task.memo.setdefault("pair", PairCache())
+    pair, values = prepared(a, b, values, cache, progress.part(0, 0.5))
+    voxels = fuse_planes(pair, values, spans, progress.part(0.5, 1))
+    blank = np.broadcast_to(np.float32(np.nan), a.geometry.shape)
+    # Planes are never saved, and listing a series' files takes longer than fusing one of them.
+    unfiled = [replace(image, files=()) for image in (a, b)]
+    return as_image(blank, unfiled, pair, values), voxels
+
+
 def _session_version(settings: Settings) -> int:
     chosen = [settings.get(name) for name in ("method", "rule", "low")]
     methods = settings.get("methods")
@@ -103,6 +131,7 @@ FUSE = Operation(
     "fuse",
     msg("Fusing"),
     _fused,
+    by_planes=ByPlanes(_is_local, _fused_planes),
     inputs=(2, 3),
     function=lambda: fuse,
     follows=("window_a", "window_b"),

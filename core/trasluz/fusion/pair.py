@@ -1,30 +1,31 @@
-"""Two images made ready to fuse: float32, on A's grid, in one memory order."""
+"""Two images made ready to fuse: on A's grid, in one memory order."""
 
 import contextlib
 import threading
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from trasluz._shared.pairing import no_overlap, pair_warnings
-from trasluz._shared.parallel import kernel, over_slabs
-from trasluz._shared.resample import covered_runs, sample
+from trasluz._shared.parallel import kernel
+from trasluz._shared.resample import covered_runs
 from trasluz._shared.values import value_range
 from trasluz._shared.windows import automatic_window, default_window
 from trasluz.fusion import seam
 from trasluz.fusion.choices import SCALE
 from trasluz.fusion.colour import split_colour
+from trasluz.fusion.roles import Roles, roles_of
+from trasluz.fusion.sources import GridSource, leading
+from trasluz.fusion.stacks import PlaneKeeper, Shape, Volume, made_whole
 from trasluz.geometry import Floats
 from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.metadata import Note, Window
 from trasluz.progress import Progress
-
-Volume = NDArray[np.float32]
 
 #: Linear resampling starts to skip B's voxels when A's are more than this many times as long.
 SKIPS_VOXELS = 2.0
@@ -34,25 +35,87 @@ _WHOLLY_COVERED = 0.98
 
 @dataclass(frozen=True, eq=False)
 class FusionPair:
-    """`values_a` and `values_b` are C-ordered and not yet windowed. Their axes are A's, in the
-    order `axes`; a 2-D image has the shape (n, 1, m), so that its rows can be shared among cores.
+    """Arrays are C-ordered and not yet windowed. Their axes are A's, in the order `axes`; a 2-D
+    image has the shape (n, 1, m), so that its rows can be shared among cores.
 
-    Outside B's field of view `values_b` repeats B's edge, since any fill would add a false edge to
-    the fusion. `restore_a` then puts A back there.
+    Outside B's field of view its edge is repeated, since any fill would add a false edge to the
+    fusion. `restore_a` then puts A back there. Nothing is resampled until it is asked for: in slabs
+    from a `source`, or as the whole of `values_a` and `values_b`, which are then kept.
     """
 
-    values_a: Volume
-    values_b: Volume
-    axes: tuple[int, ...]
-    #: Each row's start and stop inside B, or None if B covers everything.
-    runs: NDArray[np.int64] | None
-    notes: tuple[Note, ...]
     #: The first frames of the two images, on their own grids.
     a: Image
     b: Image
-    #: For a colour image `values` is its luma, and this is its blue and its red less that luma.
-    chroma_a: tuple[Volume, ...] = ()
-    chroma_b: tuple[Volume, ...] = ()
+    axes: tuple[int, ...]
+    #: From an index of the pair's grid to one of B's, or None if B is on A's grid.
+    matrix: Floats | None
+    #: Each row's start and stop inside B, or None if B covers everything.
+    runs: NDArray[np.int64] | None
+    notes: tuple[Note, ...]
+    #: Figures about the whole pair that a method has found, for its next run.
+    figures: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    #: The slabs from which the last planes were fused.
+    keepers: dict[Hashable, PlaneKeeper] = field(default_factory=dict, init=False)
+    _channels: dict[str, list[Volume]] = field(default_factory=dict, init=False)
+    _filled: list[Any] = field(default_factory=list, init=False)
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(self.a.shape[axis] for axis in self.axes)
+
+    @property
+    def spacing(self) -> list[float]:
+        return self.a.geometry.spacing[list(self.axes)].tolist()
+
+    @cached_property
+    def roles(self) -> Roles:
+        return roles_of(self.a, self.b)
+
+    def source(self, name: str, progress: Progress | None = None) -> GridSource:
+        """ "a" or "b"; of a colour image, its luma."""
+        if name in self._channels or getattr(self, name).colour:
+            return GridSource(name, self._whole(name, progress)[0], self.shape)
+        return self._placed(name, getattr(self, name).data)
+
+    def resampled(self, progress: Progress) -> "FusionPair":
+        """Make `values_a` and `values_b` now, so that it can be cancelled."""
+        self._whole("b", progress.part(0, 0.7))
+        self._whole("a", progress.part(0.7, 1))
+        return self
+
+    @property
+    def values_a(self) -> Volume:
+        return self._whole("a")[0]
+
+    @property
+    def values_b(self) -> Volume:
+        return self._whole("b")[0]
+
+    @property
+    def chroma_a(self) -> tuple[Volume, ...]:
+        """For a colour image `values_a` is its luma, and this is its blue and red less that."""
+        return tuple(self._whole("a")[1:]) if self.a.colour else ()
+
+    @property
+    def chroma_b(self) -> tuple[Volume, ...]:
+        return tuple(self._whole("b")[1:]) if self.b.colour else ()
+
+    def _placed(self, name: str, data: NDArray[Any]) -> GridSource:
+        if name == "a" or self.matrix is None:
+            return GridSource(name, data.transpose(self.axes), self.shape)
+        return GridSource(name, data, self.shape, self.matrix)
+
+    def _whole(self, name: str, progress: Progress | None = None) -> list[Volume]:
+        if name not in self._channels:
+            image, progress = getattr(self, name), progress or Progress()
+            parts = split_colour(image.data) if image.colour else (image.data,)
+            self._channels[name] = [
+                self._placed(name, part).whole(
+                    progress.part(at / len(parts), (at + 1) / len(parts))
+                )
+                for at, part in enumerate(parts)
+            ]
+        return self._channels[name]
 
     @cached_property
     def default_window_a(self) -> Window:
@@ -84,42 +147,74 @@ class FusionPair:
         return (low, high) if low < high else self.automatic_window_a
 
     @cached_property
-    def _has_holes(self) -> bool:
-        return bool(np.isnan(self.b.data.min()))
+    def has_holes(self) -> bool:
+        return self.b.data.dtype.kind == "f" and bool(np.isnan(self.b.data.min()))
+
+    def filled_b(self, progress: Progress | None = None) -> GridSource:
+        """B with no NaN, unless that is all it has. Filling needs the whole of it."""
+        if not self.has_holes:
+            return self.source("b", progress)
+        if not self._filled:
+            values = made_whole(self.source("b").stack(), progress or Progress())
+            depth = seam.depth_inside(self._within_b(~np.isnan(values)), self.spacing)
+            seam.fill(values)
+            self._filled[:] = GridSource("filled b", values, self.shape), depth
+        return self._filled[0]
 
     @cached_property
-    def filled_b(self) -> Volume:
-        """`values_b` with no NaN, unless that is all it has."""
-        return seam.filled(self.values_b) if self._has_holes else self.values_b
+    def _depths(self) -> list[NDArray[np.uint8]]:
+        """Arrays of which the least is how far a voxel lies inside B, once they are broadcast."""
+        if self.has_holes:
+            self.filled_b()
+            return self._filled[1:]
+        if self.runs is None:
+            return []
+        if lines := seam.depths_in_box(self.runs, self.shape[2], self.spacing):
+            return list(np.meshgrid(*lines, indexing="ij", sparse=True))
+        return [seam.depth_inside(self._within_b(np.ones(self.shape, bool)), self.spacing)]
 
     @cached_property
-    def depth_in_b(self) -> NDArray[np.uint8] | None:
-        """How far each voxel lies inside B, in `seam.DEPTH_UNIT`; None if B covers everything."""
-        if self.runs is None and not self._has_holes:
-            return None
-        return seam.depth_inside(self.covered(), self.a.geometry.spacing[list(self.axes)].tolist())
+    def deepest(self) -> float:
+        """The furthest that a voxel lies inside B, in mm."""
+        return seam.DEPTH_UNIT * min((float(each.max()) for each in self._depths), default=np.inf)
 
-    def restore_a(self, fused: Volume, window_a: Window, *, holes: bool) -> None:
-        """Make the result A outside B and, with `holes`, also wherever B is NaN."""
-        if self.runs is None and not holes:
-            return
-        runs = self.runs
-        if runs is None:
+    def depth_in_b(self, axis: int, start: int, stop: int) -> NDArray[np.uint8] | None:
+        """How far each voxel of a slab lies inside B, in `seam.DEPTH_UNIT`; None if B covers
+        everything."""
+        depth = None
+        for each in reversed(self._depths):
+            part = each.transpose(leading(axis))
+            part = part[start:stop] if len(part) > 1 else part
+            depth = part if depth is None else np.minimum(depth, part, order="C")
+        return None if depth is None else np.ascontiguousarray(depth)
+
+    def reaches(self, start: int, stop: int) -> bool:
+        """Whether B's field of view meets these planes of the first axis."""
+        return self.runs is None or bool(np.diff(self.runs[start:stop]).any())
+
+    def restore_a(
+        self, fused: Volume, a: Volume, b: Volume, start: int = 0, *,
+        window: Window, holes: bool, axis: int = 0,
+    ) -> None:  # fmt: skip
+        """Make a slab of the result A outside B and, with `holes`, also wherever B is NaN."""
+        if self.runs is None or self.matrix is None:
+            if not holes:
+                return
             runs = np.tile(np.array([0, fused.shape[2]], np.int64), (*fused.shape[:2], 1))
-        low, gain = window_a[0], SCALE / (window_a[1] - window_a[0])
-        a, b = self.values_a, self.values_b
-        over_slabs(
-            lambda start, stop: _restore(a, b, low, gain, runs, holes, fused, start, stop),
-            len(fused),
-            fused.size,
-        )
+        else:
+            matrix = self.matrix[:, [*leading(axis), 3]]
+            matrix[:, 3] += start * matrix[:, 0]
+            runs = covered_runs(matrix, self.b.shape, fused.shape)
+        _restore(a, b, float(window[0]), SCALE / (window[1] - window[0]), runs, holes, fused)
 
     def covered(self) -> NDArray[np.bool_]:
         """Where B has data."""
-        inside = ~np.isnan(self.values_b)
+        return self._within_b(~np.isnan(self.values_b))
+
+    def _within_b(self, inside: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Clear, in place, what lies outside B's field of view."""
         if self.runs is not None:
-            along = np.arange(inside.shape[2])
-            inside &= (along >= self.runs[..., :1]) & (along < self.runs[..., 1:])
+            _clear_outside(self.runs, inside)
         return inside
 
     def on_grid(self, fused: NDArray[Any]) -> NDArray[Any]:
@@ -149,13 +244,13 @@ class PairCache:
         self._last: tuple[Image, Image, FusionPair] | None = None
         self._altered: tuple[FusionPair, Hashable, FusionPair] | None = None
 
-    def pair(self, a: Image, b: Image, progress: Progress) -> FusionPair:
-        """The two images on A's grid, made anew unless they are those of the last call."""
+    def pair(self, a: Image, b: Image) -> FusionPair:
+        """The two images as a pair, made anew unless they are those of the last call."""
         with self._lock:
             last = self._last
             if last is None or last[0] is not a or last[1] is not b:
                 self._last = self._altered = last = None
-                self._last = last = a, b, make_pair(a, b, progress)
+                self._last = last = a, b, make_pair(a, b)
             return last[2]
 
     def altered(
@@ -170,8 +265,7 @@ class PairCache:
             return last[2]
 
 
-def make_pair(a: Image, b: Image, progress: Progress | None = None) -> FusionPair:
-    progress = progress or Progress()
+def make_pair(a: Image, b: Image) -> FusionPair:
     notes = list(pair_warnings(a, b))
     for image in (a, b):
         if image.frames > 1:
@@ -197,24 +291,7 @@ def make_pair(a: Image, b: Image, progress: Progress | None = None) -> FusionPai
             raise no_overlap(a, b)
         notes += _coverage_notes(a, b, float(covered))
         runs = None if covered == 1 else runs
-
-    def ready(image: Image, matrix: Floats | None, progress: Progress) -> Iterator[Volume]:
-        planes = split_colour(image.data) if image.colour else (image.data,)
-        for done, plane in enumerate(planes):
-            stage = progress.part(done / len(planes), (done + 1) / len(planes))
-            if matrix is None:
-                values = as_float(plane.transpose(axes), stage)
-            else:
-                values = np.empty(shape, np.float32)
-                sample(plane, matrix, values, outside=None, progress=stage)
-            values.flags.writeable = False
-            yield values
-
-    values_b, *chroma_b = ready(b, matrix, progress.part(0, 0.7))
-    values_a, *chroma_a = ready(a, None, progress.part(0.7, 1))
-    return FusionPair(
-        values_a, values_b, axes, runs, tuple(notes), a, b, tuple(chroma_a), tuple(chroma_b)
-    )
+    return FusionPair(a, b, axes, matrix, runs, tuple(notes))
 
 
 def windowed(values: NDArray[Any], window: Window) -> Volume:
@@ -236,16 +313,7 @@ def kernel_axes(data: NDArray[Any]) -> tuple[int, ...]:
 
 
 def as_float(data: NDArray[Any], progress: Progress) -> Volume:
-    if data.dtype == np.float32 and data.flags.c_contiguous and data.flags.aligned:
-        return data.view()
-    out = np.empty(data.shape, np.float32)
-
-    def convert(start: int, stop: int) -> None:
-        with np.errstate(over="ignore"):
-            out[start:stop] = data[start:stop]
-
-    over_slabs(convert, len(out), out.size, progress)
-    return out
+    return GridSource("", data, data.shape).whole(progress)
 
 
 def _opening_window(image: Image) -> Window:
@@ -279,7 +347,9 @@ def _coverage_notes(a: Image, b: Image, covered: float) -> list[Note]:
     if b.is_functional and not b.colour:
         values = b.data
         peak = np.fmax.reduce(values, axis=None)
-        hottest = b.geometry.to_world(np.unravel_index(np.argmax(values == peak), values.shape))
+        order: Literal["C", "F"] = "F" if values.flags.f_contiguous else "C"
+        place = np.argmax((values == peak).ravel(order))
+        hottest = b.geometry.to_world(np.unravel_index(place, values.shape, order))
         if 0 < peak < np.inf and a.geometry.voxel_at(hottest) is None:
             text = msg(
                 "The hottest point of {b} lies outside {a}, so it is not fused.",
@@ -302,15 +372,21 @@ def _coverage_notes(a: Image, b: Image, covered: float) -> list[Note]:
 
 
 @kernel
-def _restore(
-    a: Any, b: Any, low: float, gain: float, runs: Any, holes: bool, out: Any, start: int, stop: int
-) -> None:
+def _clear_outside(runs: Any, inside: Any) -> None:
+    for z in range(inside.shape[0]):
+        for y in range(inside.shape[1]):
+            inside[z, y, : runs[z, y, 0]] = False
+            inside[z, y, runs[z, y, 1] :] = False
+
+
+@kernel
+def _restore(a: Any, b: Any, low: float, gain: float, runs: Any, holes: bool, out: Any) -> None:
     def of_a(value: float) -> float:
         scaled = (value - low) * gain
         return min(scaled, 255.0) if scaled > 0 else 0.0
 
-    _, ny, nx = a.shape
-    for z in range(start, stop):
+    nz, ny, nx = a.shape
+    for z in range(nz):
         for y in range(ny):
             begin, end = runs[z, y, 0], runs[z, y, 1]
             for x in range(begin):

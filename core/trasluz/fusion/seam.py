@@ -17,18 +17,36 @@ def depth_inside(covered: NDArray[np.bool_], spacing: Sequence[float]) -> NDArra
     """The city-block distance to the edge of what is covered. The edge of the grid is no edge."""
     depth = np.ascontiguousarray(covered).view(np.uint8) * np.uint8(255)
     for axis, mm in enumerate(spacing):
-        _along(partial(_deepen, min(max(round(mm / DEPTH_UNIT), 2), 255)), depth, axis)
+        _along(partial(_deepen, _step(mm)), depth, axis)
     return depth
 
 
-def filled(values: NDArray[np.float32]) -> NDArray[np.float32]:
-    """A copy in which each NaN repeats a value beside it, since a step to 0 would be fused as an
-    edge."""
-    values = values.copy()
+def depths_in_box(
+    runs: NDArray[np.int64], length: int, spacing: Sequence[float]
+) -> list[NDArray[np.uint8]] | None:
+    """If the rows' runs make up a box: the depth along each axis, the least of which is
+    `depth_inside`."""
+    met = runs[..., 1] > runs[..., 0]
+    zs, ys = np.flatnonzero(met.any(axis=1)), np.flatnonzero(met.any(axis=0))
+    run = runs[zs[0], ys[0]]
+    if not (runs[zs[0] : zs[-1] + 1, ys[0] : ys[-1] + 1] == run).all():
+        return None
+    depths, spans = [], ((zs[0], zs[-1] + 1), (ys[0], ys[-1] + 1), run)
+    for (start, stop), size, mm in zip(spans, (*met.shape, length), spacing, strict=True):
+        at, step = np.arange(size), _step(mm)
+        inside = np.minimum(at - start + 255 * (start == 0), stop - 1 - at + 255 * (stop == size))
+        depths.append(np.clip(inside * step + step // 2, 0, 255).astype(np.uint8))
+    return depths
+
+
+def fill(values: NDArray[np.float32]) -> None:
+    """Make each NaN repeat a value beside it, since a step to 0 would be fused as an edge."""
     for axis in (2, 1, 0):
         _along(_repeat, values, axis)
-    values.flags.writeable = False
-    return values
+
+
+def _step(mm: float) -> int:
+    return min(max(round(mm / DEPTH_UNIT), 2), 255)
 
 
 def _along(sweep: Callable[..., None], array: NDArray[Any], axis: int) -> None:

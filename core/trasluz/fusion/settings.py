@@ -1,6 +1,8 @@
 """What the multiscale methods take."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 from trasluz.fusion.choices import FAINT_ENERGY
 
@@ -29,3 +31,8 @@ class Settings:
 
     def steers(self, level: int) -> bool:
         return self.denoise == "steered" and level < self.levels
+
+
+def picked(kind: Any, values: Mapping[str, Any]) -> Any:
+    """A dataclass of the values that it has fields for."""
+    return kind(**{field.name: values[field.name] for field in fields(kind)})

@@ -83,7 +83,8 @@ def as_shown(state: SceneState) -> SceneState:
 
 def _renamed(content: LayerData, name: str) -> LayerData:
     image = without_free_text(content.image, name)
-    return LayerData(image, content.presets, content.histogram, content.report, content.draft)
+    facts = content.presets, content.histogram, content.report, content.draft, content.planes
+    return LayerData(image, *facts)
 
 
 def _kind(layer: Layer, loaded: LoadedLayer | None) -> str:

@@ -10,11 +10,13 @@ The window runs each `Task` as a job; `realise` runs a whole scene in turn.
 import functools
 import inspect
 import json
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+from numpy.typing import NDArray
 
 from trasluz._shared.deformed import covering_grid, deformed, finer_grid
 from trasluz._shared.parameters import Choice, check_names, parameters, settle
@@ -25,7 +27,8 @@ from trasluz.metadata import Note
 from trasluz.progress import Progress
 from trasluz.scene.discovery import declaring_modules, plain_name
 from trasluz.scene.model import Layer, Recipe, Scene
-from trasluz.scene.state import LayerData, LoadedLayer, loaded_in
+from trasluz.scene.state import LayerData, LoadedLayer, Span, loaded_in
+from trasluz.scene.view import View
 from trasluz.scene.warps import keeps_own_voxels
 
 Settings = Mapping[str, Any]
@@ -62,6 +65,16 @@ class CaseExport:
         return self.folder / (self.stem + ending)
 
 
+@dataclass(frozen=True)
+class ByPlanes:
+    """How any planes of a result, which lies on its first input's grid, are made alone."""
+
+    #: Whether that can be done for this task.
+    suits: Callable[["Task"], bool]
+    #: The result with NaN for its voxels, and the voxels of each span.
+    run: Callable[["Task", Sequence[Span], Progress], tuple[Image, list[NDArray[Any]]]]
+
+
 @dataclass(frozen=True, eq=False)
 class Operation:
     """All that the rest of Trasluz knows about one way of making a layer."""
@@ -74,6 +87,8 @@ class Operation:
     _: KW_ONLY
     #: A quick stand-in that is shown first. It may return None when `run` is quick enough.
     draft: Callable[["Task", Progress], Result | None] | None = None
+    #: For showing the planes on screen first.
+    by_planes: ByPlanes | None = None
     #: How many inputs it may have.
     inputs: tuple[int, ...] = (1,)
     #: It takes all frames of its inputs, and so does not depend on which one is shown.
@@ -295,7 +310,8 @@ class Task:
     operation: Operation
     inputs: tuple[LoadedLayer, ...]
     settings: Settings
-    #: Kept from one run of this layer to the next, for caches. Runs of a layer never overlap.
+    #: Kept from one run of this layer to the next, for caches. Runs of a layer never overlap,
+    #: but its planes may be made during one.
     memo: dict[str, Any] = field(default_factory=dict)
     #: Of the run that is under way.
     progress: Progress | None = None
@@ -338,6 +354,13 @@ class Task:
     def run_draft(self, progress: Progress) -> LayerData | None:
         result = self.operation.draft(self, progress) if self.operation.draft else None
         return None if result is None else LayerData.of(*_parts(result), quick=True, draft=True)
+
+    def run_planes(self, spans: Sequence[Span], view: View, progress: Progress) -> LayerData:
+        assert self.operation.by_planes is not None
+        blank, voxels = self.operation.by_planes.run(
+            replace(self, progress=progress), spans, progress
+        )
+        return LayerData.of_planes(blank, dict(zip(spans, voxels, strict=True)), view)
 
 
 def task_for(

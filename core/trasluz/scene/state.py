@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,13 +23,31 @@ from trasluz.scene.warps import shown_through
 
 #: A live result's histogram and presets come from about this many of its voxels.
 SURVEY_VOXELS = 500_000
-#: And a draft's from this many.
-DRAFT_VOXELS = 25_000
+#: A draft's from this many, and those of a few planes from the second figure.
+DRAFT_VOXELS, PLANE_VOXELS = 25_000, 5_000
 
 #: Why a layer lags behind its recipe: it is being made, or it failed or was cancelled.
 UPDATING, OUT_OF_DATE = "updating", "out of date"
 
+#: Neighbouring planes of a grid: the axis that they lie across, their start and their stop.
+Span = tuple[int, int, int]
+
 _serials = itertools.count()
+
+
+@dataclass(frozen=True, eq=False)
+class Planes:
+    """The parts of a result that were made before the rest, since the panes showed them."""
+
+    #: Each is in its own place in space.
+    parts: Mapping[Span, Image]
+    #: The view that they were made for.
+    view: View
+
+    def holding(self, span: Span) -> Image | None:
+        axis, start, stop = span
+        parts = self.parts.items()
+        return next((x for (on, a, b), x in parts if on == axis and a <= start and stop <= b), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +61,8 @@ class LayerData:
     report: Any = None
     #: A quick preview, which is never saved, measured or computed from.
     draft: bool = False
+    #: For a draft that is some planes of the result. Every voxel of `image` is then NaN.
+    planes: Planes | None = None
     serial: int = field(default_factory=lambda: next(_serials))
     _placed: dict[str, tuple[Any, Image]] = field(default_factory=dict, repr=False)
 
@@ -55,6 +75,19 @@ class LayerData:
             _thinned(image, most) if (quick or image.colour) and not image.is_functional else image
         )
         return cls(image, windows.presets(sample), windows.histogram(sample), report, draft)
+
+    @classmethod
+    def of_planes(
+        cls, blank: Image, voxels: Mapping[Span, NDArray[Any]], view: View
+    ) -> "LayerData":
+        """`blank` is the result with NaN for its voxels."""
+        parts = {
+            span: replace(blank, data=data, geometry=_grid_of(blank.geometry, span))
+            for span, data in voxels.items()
+        }
+        sample = _thinned(next(iter(parts.values())), PLANE_VOXELS)
+        facts = windows.presets(sample), windows.histogram(sample)
+        return cls(blank, *facts, draft=True, planes=Planes(parts, view))
 
     def series(self, layer: Layer) -> Image:
         """All frames, where the layer has been moved to. The same object until it moves again."""
@@ -190,6 +223,8 @@ class SceneState:
     view: View = field(default_factory=View)
     contents: Mapping[str, LayerData] = field(default_factory=dict)
     lags: Mapping[str, str] = field(default_factory=dict)
+    #: The lagging layers that the panes cannot keep up to date plane by plane, and so must flag.
+    stale: frozenset[str] = frozenset()
 
     @cached_property
     def ready(self) -> dict[str, LoadedLayer]:
@@ -261,6 +296,15 @@ def _moved(image: Image, layer: Layer) -> Image:
         )
         return moved.noted(text, warning=True)
     return moved
+
+
+@lru_cache(maxsize=16)
+def _grid_of(grid: Geometry, span: Span) -> Geometry:
+    axis, start, stop = span
+    affine = grid.affine.copy()
+    affine[:3, 3] += start * affine[:3, axis]
+    i, j, k = (stop - start if at == axis else size for at, size in enumerate(grid.shape))
+    return replace(grid, shape=(i, j, k), affine=affine)
 
 
 def _thinned(image: Image, most: int) -> Image:

@@ -8,7 +8,8 @@ from trasluz._shared.pairing import no_overlap, overlaps, pair_warnings
 from trasluz.i18n import joined
 from trasluz.metadata import Note
 from trasluz.scene.hide_patient import as_shown
-from trasluz.scene.state import LoadedLayer, SceneState
+from trasluz.scene.operation import operation_named
+from trasluz.scene.state import UPDATING, LoadedLayer, SceneState
 
 #: The codes of the warnings that an alignment can mend.
 ALIGNABLE = frozenset({"pair-misaligned", "pair-no-overlap", "pair-different-frames-of-reference"})
@@ -32,7 +33,9 @@ def warning_notes(state: SceneState) -> list[Note]:
             if any(id == member.id for member in members)
             for note in state.ready[id].series.notes
         }
-        for note in () if loaded.lag else loaded.content.image.notes:
+        # The warnings of a live result would otherwise come and go with every drag.
+        live = loaded.lag == UPDATING and _has_planes(loaded)
+        for note in () if loaded.lag and not live else loaded.content.image.notes:
             # Of a result the panes say that it is deformed.
             said = note.code == DEFORMED and loaded.layer.recipe.inputs
             if note.warning and not said and note.text not in inherited and note not in notes:
@@ -52,6 +55,10 @@ def sources_in_view(state: SceneState) -> list[LoadedLayer]:
 def warnings_for(state: SceneState) -> list[str]:
     """The messages of `warning_notes`, not yet translated."""
     return [note.text for note in warning_notes(state)]
+
+
+def _has_planes(loaded: LoadedLayer) -> bool:
+    return operation_named(loaded.layer.recipe.operation).by_planes is not None
 
 
 def _of(names: list[str], note: Note) -> Note:

@@ -159,6 +159,46 @@ def analyse(
                         activity[z, y, x] = row[x]
 
 
+@kernel
+def reduce(source: Any, low: Any, gain: Any, step: int, first: int, out: Any) -> None:
+    """The low band alone: fill `out` with the planes of windows from `first` on."""
+    nz, ny, nx = source.shape
+    _, cy, cx = out.shape
+    planes = source.reshape(nz, ny * nx)
+    block = max(_RUN // (step * nx), 4)
+    along_z, along_y = np.empty((step * block + 2) * nx, f32), np.empty(nx + 3, f32)
+    for z in range(len(out)):
+        z0, z1, z2 = _three(step * (first + z), nz)
+        for head in range(0, cy, block):
+            tail = min(head + block, cy)
+            top, bottom = max(step * head - 1, 0), min(step * (tail - 1) + 2, ny)
+            origin = u64(top * nx)
+            for i in range((bottom - top) * nx):
+                at = origin + u64(i)
+                before = _windowed(planes[z0, at], low, gain)
+                centre = _windowed(planes[z1, at], low, gain)
+                along_z[i] = _mean(before, centre, _windowed(planes[z2, at], low, gain))
+            for y in range(head, tail):
+                y0, y1, y2 = _three(step * y, ny)
+                y0, y1, y2 = y0 * u64(nx) - origin, y1 * u64(nx) - origin, y2 * u64(nx) - origin
+                for x in range(nx):
+                    at = u64(x)
+                    along_y[at + u64(1)] = _mean(
+                        along_z[y0 + at], along_z[y1 + at], along_z[y2 + at]
+                    )
+                along_y[0] = along_y[1]
+                along_y[nx + 1] = along_y[nx + 2] = along_y[nx]
+                if step == 2:
+                    for x in range(cx):
+                        at = u64(2 * x)
+                        out[z, y, x] = _mean(
+                            along_y[at], along_y[at + u64(1)], along_y[at + u64(2)]
+                        )
+                else:
+                    for x in range(cx):
+                        out[z, y, x] = _mean(along_y[x], along_y[u64(x + 1)], along_y[u64(x + 2)])
+
+
 @inline
 def _covariance(p0: Any, p1: Any, p2: Any, q0: Any, q1: Any, q2: Any) -> Any:
     bends = ((p0 - p1) + (p2 - p1)) * ((q0 - q1) + (q2 - q1))

@@ -1,143 +1,200 @@
-"""Hermite fusion on the tuned path: three passes a level, on all cores."""
+"""Hermite fusion on the tuned path. Each level is a stack, so any planes can be fused alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from trasluz._shared.parallel import over_slabs
 from trasluz.fusion.choices import HEADROOM, MATCH_THRESHOLD, SCALE
 from trasluz.fusion.hermite import analysis, decision, steered, synthesis
 from trasluz.fusion.hermite.transform import FILTERS, window_count
 from trasluz.fusion.rules import low_band
 from trasluz.fusion.settings import Settings
+from trasluz.fusion.stacks import Keeper, Stack, Volume
 from trasluz.metadata import Window
-from trasluz.progress import Progress
 
-Volume = NDArray[np.float32]
-#: A's lower bound and gain, then B's.
+#: A source's lower bound and gain.
+Scale = tuple[np.float32, np.float32]
+#: A's, then B's.
 Scales = tuple[np.float32, np.float32, np.float32, np.float32]
+#: From the first of some planes of windows, their two low bands and their headroom, which may be
+#: empty: their fused low band, as a new array.
+LowBand = Callable[[int, Volume, Volume, Volume], Volume]
+#: Fuses two low bands at the next level.
+Deeper = Callable[[Stack, Stack], LowBand]
 
-#: From a level's number, its two low bands, its headroom, and a function that fuses two low bands
-#: at the next level: that level's fused low band.
-LowRule = Callable[[int, Volume, Volume, Volume, Callable[[Volume, Volume], Volume]], Volume]
-
+UNSCALED: Scale = (np.float32(0), np.float32(1))
 _MEASURES = {"linear-dependence": analysis.DEPENDENCE, "energy": analysis.ENERGY}
 _NEED_BOTH_ACTIVITIES = ("consistency", "salience-match")
-_UNSCALED: Scales = (np.float32(0), np.float32(1), np.float32(0), np.float32(1))
+_NO_ROOM = np.empty((0, 0, 0), np.float32)
 
 
-def fuse_fast(
-    a: Volume,
-    b: Volume,
-    window_a: Window,
-    window_b: Window,
-    settings: Settings,
-    progress: Progress | None = None,
-    low_rule: LowRule | None = None,
-) -> Volume:
-    """Window and fuse two C-ordered 3-D float32 arrays of one shape. An axis may have size 1.
-    A `low_rule` is for `keep-both`, and takes the place of the setting `low`."""
-    scales = (*scale_of(window_a), *scale_of(window_b))
-    return _fuse_level(a, b, scales, settings, 0, progress or Progress(), low_rule)
+class LowRule(Protocol):
+    """For `keep-both`, in the place of the setting `low`."""
+
+    @property
+    def key(self) -> Hashable: ...
+
+    def __call__(self, level: int, a: Stack, b: Stack, deeper: Deeper) -> LowBand:
+        """`a` and `b` are the level's low bands, not yet kept."""
 
 
-def scale_of(window: Window) -> tuple[np.float32, np.float32]:
+def scale_of(window: Window) -> Scale:
     with np.errstate(over="ignore"):
         return np.float32(window[0]), np.float32(SCALE / (window[1] - window[0]))
 
 
-def _read_only(volume: Volume) -> Volume:
-    """One signature for the kernels, whether or not the caller's arrays can be written."""
-    volume = volume.view()
-    volume.flags.writeable = False
-    return volume
+def reduced(source: Stack, scale: Scale, step: int) -> Stack:
+    """The low band of a source, on the 0–255 scale."""
+
+    def fill(start: int, stop: int, out: Volume) -> None:
+        first, last = _under(start, stop, step, len(source))
+        analysis.reduce(source.read(first, last), *scale, step, start - first // step, out)
+
+    shape = tuple(window_count(size, step) for size in source.shape)
+    return Stack(("low", source.key, scale, step), shape, fill)
 
 
-def _each_window(kernel: Callable[..., None], *bands: Volume) -> None:
-    """Run a kernel that treats every window alone."""
-    size = bands[0].size
-    over_slabs(partial(kernel, *(band.reshape(-1) for band in bands)), size, size // 4)
+def _under(start: int, stop: int, step: int, size: int) -> tuple[int, int]:
+    """The planes under some planes of windows. The first is the centre of a window."""
+    return max(step * (start - 1), 0), min(step * (stop - 1) + 2, size)
 
 
-def _fuse_level(
-    a: Volume,
-    b: Volume,
+def fused_level(
+    a: Stack,
+    b: Stack,
     scales: Scales,
     settings: Settings,
-    level: int,
-    progress: Progress,
-    low_rule: LowRule | None,
-) -> Volume:
-    def deeper(a: Volume, b: Volume) -> Volume:
+    keep: Keeper,
+    low_rule: LowRule | None = None,
+    level: int = 0,
+) -> "HermiteLevel":
+    """The fusion of two stacks of one shape, with its deeper levels. An axis may have size 1."""
+
+    def deeper(a: Stack, b: Stack) -> LowBand:
         if level + 1 == settings.depth:
-            return low_band(settings.low, a, b, settings.weight)
-        stage = progress.part(0.4, 0.55)
-        return _fuse_level(a, b, _UNSCALED, settings, level + 1, stage, low_rule)
+            return lambda _, a, b, room: low_band(settings.low, a, b, settings.weight)
+        a, b = keep(a), keep(b)
+        below = fused_level(a, b, UNSCALED * 2, settings, keep, low_rule, level + 1)
+        low = keep(below.stack(a, b))
+        return lambda first, a, b, room: low.read(first, first + len(a)).copy()
 
-    a, b, step = _read_only(a), _read_only(b), settings.step
-    keeps_both = settings.rule == "keep-both"
-    if keeps_both:
-        low_a, low_b, m, m_b, room = _weigh(a, b, scales, settings, level, progress.part(0, 0.4))
-    else:
-        low_a, low_b, m = _decide(a, b, scales, settings, progress.part(0, 0.4))
-    low = low_rule(level, low_a, low_b, room, deeper) if low_rule else deeper(low_a, low_b)
-    if keeps_both and level and not low_rule:
-        _each_window(synthesis.make_room, low, low_a, low_b, room)
-    if settings.steers(level):
-        filters = (step * FILTERS).astype(np.float32)
-        weights = m, m_b if keeps_both else 1 - m
-        work = partial(steered.synthesise_steered, a, b, scales, weights, low, step, filters)
-    elif keeps_both:
-        _each_window(synthesis.remainder_of_both, low, low_a, low_b, m, m_b)
-        work = partial(synthesis.synthesise_both, a, b, scales, (m, m_b), low, step)
-    else:
-        _each_window(synthesis.remainder, low, low_a, low_b, m)
-        work = partial(synthesis.synthesise, a, b, scales, m, low, step)
-    del low_a, low_b
-    out = np.empty(a.shape, np.float32)
-    over_slabs(partial(work, out), len(out), out.size, progress.part(0.55, 1))
-    return out
+    lows = reduced(a, scales[:2], settings.step), reduced(b, scales[2:], settings.step)
+    low = low_rule(level, *lows, deeper) if low_rule else deeper(*lows)
+    return HermiteLevel(len(a), scales, settings, level, low, low_rule and low_rule.key)
 
 
-def _weigh(
-    a: Volume, b: Volume, scales: Scales, settings: Settings, level: int, progress: Progress
-) -> tuple[Volume, ...]:
-    """For `keep-both`: the two low bands, the two weight maps, and the headroom, which the
-    finest level does without."""
-    shape = tuple(window_count(size, settings.step) for size in a.shape)
-    shapes = (*[shape] * 4, shape if level else (0, 0, 0))
-    bands = tuple(np.empty(size, np.float32) for size in shapes)
-    rule = tuple(np.float32(x) for x in (*settings.keeping(level), HEADROOM))
-    work = partial(analysis.weigh, a, b, scales, settings.step, rule, bands)
-    over_slabs(work, shape[0], a.size, progress)
-    return bands
+@dataclass(frozen=True)
+class HermiteLevel:
+    #: The number of planes.
+    size: int
+    scales: Scales
+    settings: Settings
+    level: int
+    low: LowBand
+    #: The key of the `LowRule`, if there is one.
+    ruled: Hashable
 
+    def stack(self, a: Stack, b: Stack) -> Stack:
+        def fill(start: int, stop: int, out: Volume) -> None:
+            span = self.support(start, stop)
+            self.fuse(a.read(*span), b.read(*span), start, out)
 
-def _decide(
-    a: Volume, b: Volume, scales: Scales, settings: Settings, progress: Progress
-) -> tuple[Volume, Volume, Volume]:
-    """The two low bands and the weight map."""
-    rule, step = settings.rule, settings.step
-    shape = tuple(window_count(size, step) for size in a.shape)
-    separate = rule in _NEED_BOTH_ACTIVITIES
-    measure = _MEASURES.get(rule, analysis.GRADIENT)
-    low_a, low_b, of_a, m = (np.empty(shape, np.float32) for _ in range(4))
-    of_b = np.empty(shape, np.float32) if separate else of_a
+        key = a.key, b.key, self.scales, self.settings, self.level, self.ruled
+        return Stack(key, a.shape, fill)
 
-    def analyse(start: int, stop: int) -> None:
-        analysis.analyse(a, *scales[:2], step, measure, False, low_a, of_a, start, stop)
-        analysis.analyse(b, *scales[2:], step, measure, not separate, low_b, of_b, start, stop)
+    def support(self, start: int, stop: int) -> tuple[int, int]:
+        """The planes of the sources that these planes of the result are made from."""
+        return _under(*self._windows(start, stop, self._reach), self.settings.step, self.size)
 
-    over_slabs(analyse, len(m), a.size, progress)
-    radius = 0 if rule in ("max-abs", "energy") else settings.neighbourhood // 2
-    if rule == "salience-match":
-        choose = partial(decision.by_salience, of_a, of_b, radius, np.float32(MATCH_THRESHOLD))
-    else:
-        if rule == "consistency":
-            over_slabs(partial(decision.votes, of_a, of_b, radius, m), len(m), m.size)
-            of_a, m = m, of_a
-        choose = partial(decision.by_sign, of_a, radius)
-    over_slabs(partial(choose, m), len(m), m.size)
-    return low_a, low_b, m
+    def fuse(self, a: Volume, b: Volume, start: int, out: Volume) -> None:
+        """Fill `out` with the planes from `start` on. `a` and `b` are their `support`."""
+        settings, scales, step = self.settings, self.scales, self.settings.step
+        stop = start + len(out)
+        origin = self.support(start, stop)[0]
+
+        def near(reach: int) -> slice:
+            return slice(*(at - origin // step for at in self._windows(start, stop, reach)))
+
+        own, keeps_both = near(0), settings.rule == "keep-both"
+        if keeps_both:
+            low_a, low_b, m, m_b, room = self._weigh(a, b, own)
+        else:
+            (low_a, low_b, m), room = self._decide(a, b, near), _NO_ROOM
+        low = np.empty_like(low_a)
+        low[own] = self.low(own.start + origin // step, low_a[own], low_b[own], room[own])
+
+        def each_window(kernel: Callable[..., None], *bands: Volume) -> None:
+            kernel(*(band[own].reshape(-1) for band in (low, low_a, low_b, *bands)))
+
+        if keeps_both and self.level and not self.ruled:
+            each_window(synthesis.make_room, room)
+        if settings.steers(self.level):
+            if not keeps_both:
+                m_b = np.empty_like(m)
+                m_b[own] = 1 - m[own]
+            filters = (step * FILTERS).astype(np.float32)
+            work = partial(steered.synthesise_steered, a, b, scales, (m, m_b), low, step, filters)
+        elif keeps_both:
+            each_window(synthesis.remainder_of_both, m, m_b)
+            work = partial(synthesis.synthesise_both, a, b, scales, (m, m_b), low, step)
+        else:
+            each_window(synthesis.remainder, m)
+            work = partial(synthesis.synthesise, a, b, scales, m, low, step)
+        work(out, start - origin, stop - origin)
+
+    @property
+    def _radius(self) -> int:
+        alone = self.settings.rule in ("keep-both", "max-abs", "energy")
+        return 0 if alone else self.settings.neighbourhood // 2
+
+    @property
+    def _reach(self) -> int:
+        """How many windows away a decision looks."""
+        return self._radius * (2 if self.settings.rule == "consistency" else 1)
+
+    def _windows(self, start: int, stop: int, reach: int) -> tuple[int, int]:
+        """The planes of windows that lie over some planes, and `reach` more on each side."""
+        step = self.settings.step
+        first, last = (start // 2, stop // 2 + 1) if step == 2 else (start - 1, stop + 1)
+        return max(first - reach, 0), min(last + reach, window_count(self.size, step))
+
+    def _bands(self, a: Volume, count: int) -> list[Volume]:
+        shape = tuple(window_count(size, self.settings.step) for size in a.shape)
+        return [np.empty(shape, np.float32) for _ in range(count)]
+
+    def _weigh(self, a: Volume, b: Volume, own: slice) -> tuple[Volume, ...]:
+        """For `keep-both`: the two low bands, the two weight maps, and the headroom, which the
+        finest level does without."""
+        bands = tuple(self._bands(a, 5) if self.level else [*self._bands(a, 4), _NO_ROOM])
+        rule = tuple(np.float32(x) for x in (*self.settings.keeping(self.level), HEADROOM))
+        analysis.weigh(a, b, self.scales, self.settings.step, rule, bands, own.start, own.stop)
+        return bands
+
+    def _decide(
+        self, a: Volume, b: Volume, near: Callable[[int], slice]
+    ) -> tuple[Volume, Volume, Volume]:
+        """The two low bands and the weight map."""
+        rule, step, scales, radius = (
+            self.settings.rule,
+            self.settings.step,
+            self.scales,
+            self._radius,
+        )
+        own, middle, wide = ((x.start, x.stop) for x in map(near, (0, radius, self._reach)))
+        separate = rule in _NEED_BOTH_ACTIVITIES
+        measure = _MEASURES.get(rule, analysis.GRADIENT)
+        low_a, low_b, of_a, m = self._bands(a, 4)
+        of_b = np.empty_like(of_a) if separate else of_a
+        analysis.analyse(a, *scales[:2], step, measure, False, low_a, of_a, *wide)
+        analysis.analyse(b, *scales[2:], step, measure, not separate, low_b, of_b, *wide)
+        if rule == "salience-match":
+            decision.by_salience(of_a, of_b, radius, np.float32(MATCH_THRESHOLD), m, *own)
+        else:
+            if rule == "consistency":
+                decision.votes(of_a, of_b, radius, m, *middle)
+                of_a, m = m, of_a
+            decision.by_sign(of_a, radius, m, *own)
+        return low_a, low_b, m

@@ -5,23 +5,25 @@ and not a mean, and that the result is made to fit 0–255. docs/fusion-evidence
 scans the constants were chosen on.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy import float32 as f32
 
-from trasluz._shared.parallel import inline, kernel, over_slabs
+from trasluz._shared.parallel import inline, kernel
 from trasluz.fusion.choices import HEADROOM, SCALE
-from trasluz.fusion.hermite.fast import Volume, fuse_fast, scale_of
-from trasluz.fusion.pair import FusionPair, windowed
-from trasluz.fusion.roles import ALIKE, ANATOMY, FUNCTION, Roles, roles_of
+from trasluz.fusion.hermite.fast import Deeper, HermiteLevel, LowBand, fused_level, scale_of
+from trasluz.fusion.hermite.figures import likeness, low_band_figure
+from trasluz.fusion.pair import FusionPair
+from trasluz.fusion.roles import ALIKE, ANATOMY, FUNCTION, Roles
 from trasluz.fusion.seam import DEPTH_UNIT
 from trasluz.fusion.settings import Settings
+from trasluz.fusion.sources import leading
+from trasluz.fusion.stacks import Keeper, Stack, Volume
 from trasluz.metadata import Window
-from trasluz.progress import Progress
 
 #: The anatomy's low band is unchanged up to the first grey, and its white becomes the second.
 #: Without that room nothing could be seen over fat on T1, or over a tumour that is bright on T2.
@@ -61,52 +63,66 @@ _FADES = (8.0, 20.0)
 #: Two images whose modalities do not tell them apart are of one kind if they correlate this well.
 _SAME_PICTURE = 0.9
 
-Deeper = Callable[[Volume, Volume], Volume]
+_ALL_INSIDE = np.empty(0, np.uint8)
 
 
-def fuse_overlaid(
-    pair: FusionPair,
-    window_a: Window,
-    window_b: Window,
-    settings: Settings,
-    balance: float,
-    progress: Progress,
-) -> Volume:
-    """The fused voxels, from 0 to 255. They are A where B has no data."""
-    roles, a, b = roles_of(pair.a, pair.b), pair.values_a, pair.filled_b
-    sources = [(a, window_a), (b, window_b)]
-    (base, base_window), (other, other_window) = sources[::-1] if roles.swapped else sources
-    plain = not any(image.colour or image.is_functional for image in (pair.a, pair.b))
-    if roles.kind == ALIKE and plain and _likeness(*sources) < _SAME_PICTURE:
-        roles = Roles(ANATOMY)
-    crowded = roles.kind == ANATOMY and not pair.a.geometry.is_flat
-    by_voxel = _BY_VOXEL_CROWDED if crowded else _BY_VOXEL[roles.kind]
-    rule, plan = None, replace(settings, low="max")
-    if roles.kind in (FUNCTION, ANATOMY):
-        cells = pair.a.geometry.spacing[list(pair.axes)] * settings.step**settings.levels
-        rule = _LowBands(roles, settings, tuple(cells.tolist()), by_voxel, crowded)
-    if roles.kind == FUNCTION:
-        plan = _UptakeSettings(**vars(plan))
-    stage = progress.part(0, 0.85)
-    fused = fuse_fast(base, other, base_window, other_window, plan, stage, rule)
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """The rule for one pair, in slabs across one of its axes."""
 
-    depth = pair.depth_in_b
-    deepest = np.inf if depth is None else DEPTH_UNIT * float(depth.max()) / 2
-    # A thin B would otherwise be faded all the way through.
-    fades = tuple(f32(DEPTH_UNIT / max(min(width, deepest), 1e-3)) for width in _FADES)
-    tone = (
-        f32(by_voxel),
-        f32(_SHOULDER if roles.kind == FUNCTION else 0),
-        f32(_CEILING if rule else SCALE),
-        f32(roles.swapped),
-    )
-    shares = f32(max(1 - 2 * balance, 0)), f32(max(2 * balance - 1, 0))
-    depths = np.empty(0, np.uint8) if depth is None else depth.reshape(-1)
-    scales = (*scale_of(window_a), *scale_of(window_b))
-    flat = fused.reshape(-1), a.reshape(-1), b.reshape(-1)
-    work = partial(_finish, *flat, depths, scales, tone, shares, fades)
-    over_slabs(work, fused.size, fused.size, progress.part(0.85, 1))
-    return fused
+    pair: FusionPair
+    windows: tuple[Window, Window]
+    settings: Settings
+    axis: int
+
+    @cached_property
+    def roles(self) -> Roles:
+        pair = self.pair
+        plain = not any(image.colour or image.is_functional for image in (pair.a, pair.b))
+        if pair.roles.kind == ALIKE and plain and likeness(pair, self.windows) < _SAME_PICTURE:
+            return Roles(ANATOMY)
+        return pair.roles
+
+    @property
+    def crowded(self) -> bool:
+        return self.roles.kind == ANATOMY and not self.pair.a.geometry.is_flat
+
+    @property
+    def by_voxel(self) -> float:
+        return _BY_VOXEL_CROWDED if self.crowded else _BY_VOXEL[self.roles.kind]
+
+    def level(self, a: Stack, b: Stack, keep: Keeper) -> HermiteLevel:
+        """It takes first the source that keeps its brightness."""
+        order = -1 if self.roles.swapped else 1
+        (base, other), windows = (a, b)[::order], self.windows[::order]
+        plan = replace(self.settings, low="max")
+        if self.roles.kind == FUNCTION:
+            plan = _UptakeSettings(**vars(plan))
+        rule = None if self.roles.kind == ALIKE else _LowBands(self, keep)
+        scales = (*scale_of(windows[0]), *scale_of(windows[1]))
+        return fused_level(base, other, scales, plan, keep, rule)
+
+    def finisher(self, balance: float) -> Callable[[Volume, Volume, Volume, int], None]:
+        """Brings the level's planes to 0–255, in place. They become A where B has no data."""
+        # A thin B would otherwise be faded all the way through.
+        widths = (max(min(width, self.pair.deepest / 2), 1e-3) for width in _FADES)
+        fades = tuple(f32(DEPTH_UNIT / width) for width in widths)
+        tone = (
+            f32(self.by_voxel),
+            f32(_SHOULDER if self.roles.kind == FUNCTION else 0),
+            f32(SCALE if self.roles.kind == ALIKE else _CEILING),
+            f32(self.roles.swapped),
+        )
+        shares = f32(max(1 - 2 * balance, 0)), f32(max(2 * balance - 1, 0))
+        scales = (*scale_of(self.windows[0]), *scale_of(self.windows[1]))
+        pair, axis = self.pair, self.axis
+
+        def finish(fused: Volume, a: Volume, b: Volume, start: int) -> None:
+            depth = pair.depth_in_b(axis, start, start + len(fused))
+            arrays = fused, a, b, _ALL_INSIDE if depth is None else depth
+            _finish(*(each.reshape(-1) for each in arrays), scales, tone, shares, fades)
+
+        return finish
 
 
 class _UptakeSettings(Settings):
@@ -115,85 +131,118 @@ class _UptakeSettings(Settings):
         return 0.0, False
 
 
-@dataclass(frozen=True)
 class _LowBands:
     """Gives each level's fused low band. The first source is the one that keeps its brightness."""
 
-    roles: Roles
-    settings: Settings
-    #: The distance in mm between the windows of the last fine level.
-    cells: tuple[float, ...]
-    by_voxel: float
-    crowded: bool
+    def __init__(self, overlay: Overlay, keep: Keeper) -> None:
+        self._overlay, self._keep = overlay, keep
+        self._figure = 0.0
 
-    def __call__(
-        self, level: int, base: Volume, other: Volume, room: Volume, deeper: Deeper
-    ) -> Volume:
-        spared: Any = 0
-        if level + 1 == self.settings.levels:
-            dimmed = _dimmed(base, *_BROAD_TONE)
-            spared = f32(self.by_voxel) * (base - _dimmed(base, _KNEE, _WHITE))
-            low = self._fused(level, dimmed, other, room, deeper)
-            if self.crowded:
-                most = np.maximum(dimmed, f32(_GIVES_WAY[0]))
-                low -= f32(1 - _GIVES_WAY[1]) * np.maximum(low - most, 0)
-            low += spared
+    @property
+    def key(self) -> Hashable:
+        return self._overlay.roles, self._figure
+
+    def __call__(self, level: int, base: Stack, other: Stack, deeper: Deeper) -> LowBand:
+        overlay = self._overlay
+        last_fine = level + 1 == overlay.settings.levels
+        crowded, by_voxel = overlay.crowded and last_fine, f32(overlay.by_voxel)
+        if overlay.roles.kind == FUNCTION and last_fine:
+            fused = self._under_uptake(self._keep(other))
+        elif level + 1 < overlay.settings.depth:
+            dim = partial(_dimmed, knee=_BROAD_TONE[0], white=_BROAD_TONE[1])
+            fused = deeper(base.mapped("dimmed", dim) if last_fine else base, other)
         else:
-            low = self._fused(level, base, other, room, deeper)
-        if room.size:
-            crowded = self.crowded and level + 1 == self.settings.levels
-            top = f32(SCALE) - room * f32((_WIDE_ROOM if crowded else _ROOM) / HEADROOM) + spared
-            floor = np.minimum(base, room * f32(_ROOM / HEADROOM))
-            np.maximum(np.minimum(low, top, out=low), floor, out=low)
-        return low
+            usual = self._figure_of(_usual_tissue, self._keep(other), level + 1)
+            fused = partial(_with_bright, usual)
 
-    def _fused(
-        self, level: int, base: Volume, other: Volume, room: Volume, deeper: Deeper
-    ) -> Volume:
-        if self.roles.kind == FUNCTION and level + 1 == self.settings.levels:
-            return self._with_uptake(base, other, room)
-        if level + 1 < self.settings.depth:
-            return deeper(base, other)
-        # What is brighter than the other source's soft tissue, such as bone on CT.
-        tissue = other[(other > _BACKGROUND) & (other < _CEILING)]
-        usual = f32(np.percentile(tissue, 75) if tissue.size else 0)
-        return base + np.maximum(other - usual, 0) * (1 - base / f32(SCALE))
+        def low_band(first: int, base: Volume, other: Volume, room: Volume) -> Volume:
+            spared: Any = 0
+            if last_fine:
+                dimmed = _dimmed(base, *_BROAD_TONE)
+                spared = by_voxel * (base - _dimmed(base, _KNEE, _WHITE))
+                low = fused(first, dimmed, other, room)
+                if crowded:
+                    most = np.maximum(dimmed, f32(_GIVES_WAY[0]))
+                    low -= f32(1 - _GIVES_WAY[1]) * np.maximum(low - most, 0)
+                low += spared
+            else:
+                low = fused(first, base, other, room)
+            if room.size:
+                top = f32(SCALE) - room * f32((_WIDE_ROOM if crowded else _ROOM) / HEADROOM)
+                floor = np.minimum(base, room * f32(_ROOM / HEADROOM))
+                np.maximum(np.minimum(low, top + spared, out=low), floor, out=low)
+            return low
 
-    def _with_uptake(self, base: Volume, uptake: Volume, room: Volume) -> Volume:
-        """An opening parts the uptake into foci and a broad rest. Unlike a blur it never lies
-        above the uptake, so a focus has no dark ring and a cold core is not darkened."""
-        reach = _REACH * 2**self.settings.broad
-        radii = [max(round(reach / cell), 1) for cell in self.cells]
-        broad = _over_box(np.maximum, _over_box(np.minimum, uptake, radii), radii)
-        broad = np.minimum(_over_box(np.add, broad, (1, 1, 1)) / f32(27), uptake)
-        body = uptake[::2, ::2, ::2][uptake[::2, ::2, ::2] > _BACKGROUND]
-        share = f32(np.interp(np.median(body) if body.size else 0, _MEDIANS, _SHARES))
-        above = np.maximum(broad - f32(_BACKGROUND), 0)
-        added = (uptake - broad) + share * above * (1 - base / f32(SCALE))
-        hot = np.clip((uptake - f32(_HOT[0])) / f32(_HOT[1] - _HOT[0]), 0, 1)
-        most = np.minimum(f32(_HOTTEST_GREY) - base, f32(_FULL))
-        if room.size:
-            most = np.clip(f32(_LEAST), most - 2 * room, most)
-        return base + added + hot * (most - added)
+        return low_band
+
+    def _figure_of(
+        self, measure: Callable[[Volume], float], band: Stack, levels: int, stride: int = 1
+    ) -> Any:
+        overlay = self._overlay
+        which = 0 if overlay.roles.swapped else 1
+        where = which, overlay.windows[which], levels, overlay.settings.step
+        whole = band.read(0, len(band)) if self._keep.whole else None
+        self._figure = low_band_figure(overlay.pair, measure, where, whole, stride)
+        return f32(self._figure)
+
+    def _under_uptake(self, uptake: Stack) -> LowBand:
+        overlay, settings = self._overlay, self._overlay.settings
+        reach = _REACH * 2**settings.broad / settings.step**settings.levels
+        radii = tuple(max(round(reach / overlay.pair.spacing[x]), 1) for x in leading(overlay.axis))
+        broad = self._keep(uptake.mapped(radii, partial(_broad, radii), 2 * radii[0] + 1))
+        share = self._figure_of(_broad_share, uptake, settings.levels, 2)
+        return lambda first, base, other, room: _with_uptake(
+            base, other, broad.read(first, first + len(base)), share, room
+        )
+
+
+def _usual_tissue(other: Volume) -> float:
+    tissue = other[(other > _BACKGROUND) & (other < _CEILING)]
+    return float(np.percentile(tissue, 75)) if tissue.size else 0.0
+
+
+def _with_bright(usual: Any, first: int, base: Volume, other: Volume, room: Volume) -> Volume:
+    """Adds what is brighter than the other source's soft tissue, such as bone on CT."""
+    return base + np.maximum(other - usual, 0) * (1 - base / f32(SCALE))
+
+
+def _broad_share(uptake: Volume) -> float:
+    body = uptake[uptake > _BACKGROUND]
+    return float(np.interp(np.median(body) if body.size else 0, _MEDIANS, _SHARES))
+
+
+def _broad(radii: Sequence[int], uptake: Volume) -> Volume:
+    """An opening parts the uptake into foci and this broad rest. Unlike a blur it never lies above
+    the uptake, so a focus has no dark ring and a cold core is not darkened."""
+    broad = _over_box(np.maximum, _over_box(np.minimum, uptake, radii), radii)
+    return np.minimum(_over_box(np.add, broad, (1, 1, 1)) / f32(27), uptake)
+
+
+def _with_uptake(base: Volume, uptake: Volume, broad: Volume, share: Any, room: Volume) -> Volume:
+    above = np.maximum(broad - f32(_BACKGROUND), 0)
+    added = (uptake - broad) + share * above * (1 - base / f32(SCALE))
+    hot = np.clip((uptake - f32(_HOT[0])) / f32(_HOT[1] - _HOT[0]), 0, 1)
+    most = np.minimum(f32(_HOTTEST_GREY) - base, f32(_FULL))
+    if room.size:
+        most = np.clip(f32(_LEAST), most - 2 * room, most)
+    return base + added + hot * (most - added)
 
 
 def _over_box(join: np.ufunc, values: Volume, radii: Sequence[int]) -> Volume:
     """The least, greatest or sum of each box, with the edge repeated. For boxes this small it is
     several times as fast as SciPy's filters."""
     for axis, radius in enumerate(radii):
-        places, source = np.arange(values.shape[axis]), values
-        for shift in range(1, min(radius, len(places)) + 1):
-            for way in (-shift, shift):
-                values = join(values, source.take(places + way, axis, mode="clip"))
+        source, values = values.swapaxes(0, axis), values.copy()
+        out = values.swapaxes(0, axis)
+        for shift in range(1, min(radius, len(out)) + 1):
+            for part, beside in (
+                (out[shift:], source[:-shift]),
+                (out[:shift], source[:1]),
+                (out[:-shift], source[shift:]),
+                (out[-shift:], source[-1:]),
+            ):
+                join(part, beside, out=part)
     return values
-
-
-def _likeness(*sources: tuple[Volume, Window]) -> float:
-    """The correlation of a sample of two sources; 1 if neither varies."""
-    stride = sources[0][0].size // 50_000 | 1
-    a, b = (windowed(values.reshape(-1)[::stride], window) for values, window in sources)
-    a, b = a - a.mean(), b - b.mean()
-    return (float(a @ b) + 1e-6) / (float(np.linalg.norm(a) * np.linalg.norm(b)) + 1e-6)
 
 
 def _dimmed(values: Volume, knee: float, white: float) -> Volume:
@@ -226,18 +275,15 @@ def _finished(fused: Any, raw_a: Any, raw_b: Any, tone: Any, shares: Any) -> Any
 
 @kernel
 def _finish(
-    fused: Any, a: Any, b: Any, depth: Any, scales: Any, tone: Any, shares: Any, fades: Any,
-    start: int, stop: int,
-) -> None:  # fmt: skip
+    out: Any, of_a: Any, of_b: Any, inside: Any, scales: Any, tone: Any, shares: Any, fades: Any
+) -> None:
     """All that is done voxel by voxel, in place on flat arrays."""
     low_a, gain_a, low_b, gain_b = scales
-    out, of_a, of_b = fused[start:stop], a[start:stop], b[start:stop]
-    if not depth.size:
+    if not inside.size:
         for i in range(len(out)):
             raw_a, raw_b = (of_a[i] - low_a) * gain_a, (of_b[i] - low_b) * gain_b
             out[i] = _within(_finished(out[i], raw_a, raw_b, tone, shares), f32(255))
         return
-    inside = depth[start:stop]
     for i in range(len(out)):
         raw_a, raw_b = (of_a[i] - low_a) * gain_a, (of_b[i] - low_b) * gain_b
         alone = _within(raw_a, f32(255))

@@ -116,7 +116,7 @@ def synthesise_steered(
     a: Any, b: Any, scales: Any, weights: Any, low: Any, step: int, filters: Any, out: Any,
     start: int, stop: int,
 ) -> None:  # fmt: skip
-    """Fill planes `start` to `stop` of `out`. `weights` are A's map and B's, and `filters` the
+    """Fill `out` with planes `start` to `stop`. `weights` are A's map and B's, and `filters` the
     synthesis filters, a row each."""
     nz, ny, nx = a.shape
     cz, cy, cx = low.shape
@@ -124,7 +124,7 @@ def synthesise_steered(
     work, share = np.empty((10, cx), f32), np.empty(cx, f32)
     bands = np.zeros((11, cx), f32)  # nine of detail, the low band, and a row of zeros
     along_x = ((9, 0, 3), (1, 4, 10), (2, 5, 10), (6, 10, 10), (7, 10, 10), (8, 10, 10))
-    out[start:stop] = 0
+    out[:] = 0
     for z in range(max((start - 1 + step - 1) // step, 0), min(stop // step + 1, cz)):
         for y in range(cy):
             for band in range(9):
@@ -153,4 +153,4 @@ def synthesise_steered(
                     weight = filters[_ORDER_Z[row], tap // 3] * filters[_ORDER_Y[row], tap % 3]
                     if weight != 0:
                         for x in range(nx):
-                            out[at_z, at_y, x] += weight * rows[row, u64(x + 1)]
+                            out[at_z - start, at_y, x] += weight * rows[row, u64(x + 1)]

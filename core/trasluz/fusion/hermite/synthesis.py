@@ -62,9 +62,9 @@ def _expand_planes(volume: Any, z: int, step: int, plane: Any) -> None:
 
 
 @kernel
-def remainder(fused: Any, low_a: Any, low_b: Any, m: Any, start: int, stop: int) -> None:
+def remainder(fused: Any, low_a: Any, low_b: Any, m: Any) -> None:
     """Turn the flat fused low band, in place, into the argument of the second U."""
-    for i in range(u64(start), u64(stop)):
+    for i in range(len(fused)):
         fused[i] -= low_b[i] + m[i] * (low_a[i] - low_b[i])
 
 
@@ -72,7 +72,7 @@ def remainder(fused: Any, low_a: Any, low_b: Any, m: Any, start: int, stop: int)
 def synthesise(
     a: Any, b: Any, scales: Any, m: Any, rest: Any, step: int, out: Any, start: int, stop: int
 ) -> None:
-    """Fill planes `start` to `stop` of `out`. Where B is NaN, the result is A."""
+    """Fill `out` with planes `start` to `stop`. Where B is NaN, the result is A."""
     low_a, gain_a, low_b, gain_b = scales
     _, ny, nx = a.shape
     _, cy, cx = m.shape
@@ -89,22 +89,20 @@ def synthesise(
                 raw = b[z, y, x]
                 of_a, of_b = _windowed(a[z, y, x], low_a, gain_a), _windowed(raw, low_b, gain_b)
                 fused = of_b + row_m[x] * (of_a - of_b) + row_rest[x]
-                out[z, y, x] = fused if raw == raw else of_a
+                out[u64(z - start), y, x] = fused if raw == raw else of_a
 
 
 @kernel
-def make_room(fused: Any, low_a: Any, low_b: Any, room: Any, start: int, stop: int) -> None:
+def make_room(fused: Any, low_a: Any, low_b: Any, room: Any) -> None:
     """`trasluz.fusion.rules.with_headroom`, in place on flat arrays."""
-    for i in range(u64(start), u64(stop)):
+    for i in range(len(fused)):
         floor = min(f32(0.5) * (low_a[i] + low_b[i]), room[i])
         fused[i] = min(max(fused[i], floor), max(low_a[i], low_b[i], f32(255) - room[i]))
 
 
 @kernel
-def remainder_of_both(
-    fused: Any, low_a: Any, low_b: Any, weight_a: Any, weight_b: Any, start: int, stop: int
-) -> None:
-    for i in range(u64(start), u64(stop)):
+def remainder_of_both(fused: Any, low_a: Any, low_b: Any, weight_a: Any, weight_b: Any) -> None:
+    for i in range(len(fused)):
         fused[i] -= weight_a[i] * low_a[i] + weight_b[i] * low_b[i]
 
 
@@ -131,4 +129,4 @@ def synthesise_both(
                 raw = b[z, y, x]
                 of_a, of_b = _windowed(a[z, y, x], low_a, gain_a), _windowed(raw, low_b, gain_b)
                 fused = row_a[x] * of_a + row_b[x] * of_b + row_rest[x]
-                out[z, y, x] = fused if raw == raw else of_a
+                out[u64(z - start), y, x] = fused if raw == raw else of_a
