@@ -31,7 +31,7 @@ def value_text(loaded: LoadedLayer, world: ArrayLike, unit: str) -> str:
     """The nearest voxel's stored value, never an interpolated or windowed one."""
     image = loaded.image
     value = loaded.value_at(world)
-    if value is None or loaded.content.draft:
+    if value is None or loaded.content.draft or loaded.lag:
         return "–"
     if image.colour:
         return "RGB " + " ".join(number(float(channel)) for channel in value)

@@ -69,6 +69,8 @@ class Projections(QObject):
         state = self._workspace.state
         view = state.view
         source = mip_source(state) if any(spec.mip for spec in panes_for(state)) else None
+        if source is not None and source.content.planes is not None:
+            source = None
         serial = source.content.serial if source else None
         if serial != self._of:
             # Never show one image's projection under another's name or window.

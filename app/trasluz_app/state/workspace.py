@@ -18,6 +18,7 @@ from trasluz.scene.view import View
 from trasluz_app.jobs import Jobs
 from trasluz_app.state.history import History
 from trasluz_app.state.layer_updater import LayerUpdater
+from trasluz_app.state.visible_planes import LiveChange, live_change
 
 #: The fields of the view that are the reader's own, and that a study which opens leaves alone.
 _HABITS = ("neurological", "smooth", "show_patient", "show_overlays", "show_crosshair")
@@ -28,6 +29,8 @@ class Workspace(QObject):
     changed = Signal()
     #: Anything in `state` changed, the view included.
     redrawn = Signal()
+    #: In place of both: nothing has changed but the planes of a result that is not whole yet.
+    planes_arrived = Signal()
     #: One sentence on something that could not be done.
     refused = Signal(object)
     #: One sentence on something that was done.
@@ -40,6 +43,8 @@ class Workspace(QObject):
         self.state = SceneState()
         #: A mouse button is down on a pane, so its edits are one step however long it takes.
         self.dragging = False
+        #: While the signals for it are sent: a change that only some panes need be painted for.
+        self.live_change: LiveChange | None = None
         #: For a result that has yet to give its first image: the scene before it, and with it.
         self._untried: dict[str, tuple[Scene, Scene]] = {}
         self._updater = LayerUpdater(jobs, self)
@@ -79,10 +84,11 @@ class Workspace(QObject):
 
     def look(self, view: View | None = None, **changes: Any) -> None:
         view = replace(view or self.view, **changes)
-        if (view.selected, view.show_patient) != (self.view.selected, self.view.show_patient):
+        chosen = (view.selected, view.show_patient) != (self.view.selected, self.view.show_patient)
+        if chosen or (self._updater.follows_view and view != self.view):
             self._publish(self.scene, view)
         elif view != self.view:
-            self.state = replace(self.state, view=view)
+            self.state, self.live_change = replace(self.state, view=view), None
             self.redrawn.emit()
 
     def add_source(self, recipe: Recipe, content: LayerData, memo: dict[str, Any]) -> Layer:
@@ -161,13 +167,22 @@ class Workspace(QObject):
             self.refused.emit(reason)
 
     def _publish(self, scene: Scene, view: View) -> None:
-        contents, lags = self._updater.sync(scene)
-        for id in [id for id in self._untried if id in contents or scene.find(id) is None]:
-            del self._untried[id]
-        before = self.state
-        self.state = _settled(SceneState(scene, view, contents, lags), before)
-        self.changed.emit()
-        self.redrawn.emit()
+        state = self._updater.sync(scene, view)
+        for id, (_, after) in list(self._untried.items()):
+            content = state.contents.get(id)
+            # Its first planes do not count, unless the user has gone on to work with them.
+            if scene.find(id) is None or (content and (not content.planes or scene != after)):
+                del self._untried[id]
+        before, self.state = self.state, _settled(state, self.state)
+        if self.state.view != view and self._updater.follows_view:
+            self.state = self._updater.sync(scene, self.state.view)
+        self.live_change = change = live_change(before, self.state)
+        if change and not change.awaited:
+            self.planes_arrived.emit()
+        else:
+            self.changed.emit()
+            self.redrawn.emit()
+        self.live_change = None
 
 
 def _settled(state: SceneState, before: SceneState) -> SceneState:

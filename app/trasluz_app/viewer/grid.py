@@ -27,6 +27,7 @@ class PaneGrid(QWidget):
         self.headings: dict[int, QLabel] = {}
         self._projections = VisitProjections(self._workspace)
         self._workspace.redrawn.connect(self._arrange)
+        self._workspace.planes_arrived.connect(self._repaint)
         controls.picture = lambda: self.grab().toImage()
         controls.tool_changed.connect(self._retool)
         controls.marks_changed.connect(self._repaint)
@@ -37,6 +38,9 @@ class PaneGrid(QWidget):
         return next(p for p in self.panes if ("mip" if p.spec.mip else p.spec.plane) == plane)
 
     def _arrange(self) -> None:
+        if self._workspace.live_change:
+            self._repaint()
+            return
         specs = panes_for(self._workspace.state)
         if specs != [pane.spec for pane in self.panes]:
             old, self.panes = self.panes, [self._pane_for(spec) for spec in specs]
@@ -88,5 +92,7 @@ class PaneGrid(QWidget):
         self._repaint()
 
     def _repaint(self) -> None:
+        change = self._workspace.live_change
         for pane in self.panes:
-            pane.update()
+            if change is None or change.shows_in(self._workspace.state, pane.spec):
+                pane.update()

@@ -30,6 +30,7 @@ from trasluz.display.region_marks import region_marks
 from trasluz.i18n import known, msg, tr
 from trasluz.scene.hide_patient import with_annotation_names, with_safe_units
 from trasluz_app.state import navigation
+from trasluz_app.state.visible_planes import last_complete
 from trasluz_app.viewer.controls import Controls
 from trasluz_app.viewer.painting import paint_marks, qt_extent
 from trasluz_app.viewer.tools import REACH, Drag, Hit
@@ -135,6 +136,7 @@ class Pane(QWidget):
             if pane is None:
                 painter.fillRect(self.rect(), Qt.GlobalColor.black)
                 return
+            pane = last_complete(pane)
             self._paint_pixels(painter, "pane", pane, QRectF(self.rect()))
             paint_marks(painter, self.marks(pane))
             if self._controls.tool.name == "magnifier" and self._mouse is not None:

@@ -15,6 +15,7 @@ from trasluz.display.camera import Camera, Cut
 from trasluz.display.colour_maps import Pixels, as_bytes
 from trasluz.display.layer_style import PATTERNS, LayerStyle, is_segmentation, on_paper
 from trasluz.display.mask_style import is_outlined
+from trasluz.display.planes import image_to_cut
 from trasluz.display.reslice import Values
 from trasluz.display.stencils import stencilled
 from trasluz.geometry import Floats
@@ -147,7 +148,8 @@ def _as_painted(loaded: LoadedLayer) -> Image:
 
 def _resliced(loaded: LoadedLayer, camera: Camera, cut: Cut) -> Values:
     if not is_segmentation(loaded):
-        return reslice.reslice(loaded.image, camera, cut, loaded.warp)
+        image = image_to_cut(loaded, camera, cut) or loaded.image
+        return reslice.reslice(image, camera, cut, loaded.warp)
     # Interpolating would draw a segment the larger, the higher its number.
     nearest = Cut(cut.slab, "max", smooth=False)
     return _union(loaded.series, lambda frame: reslice.reslice(frame, camera, nearest, loaded.warp))

@@ -92,10 +92,13 @@ def cautions(pane: PaneState) -> list[str]:
         and not pane.spec.mip
     )
     withheld = view.show_overlays and not view.show_patient
+    painted = [*(each.loaded for each in pane.layer_styles), *pane.lacking]
+    behind = (*pane.lacking, *(each for each in painted if each.id in pane.state.stale))
     words = {
         msg("L/R UNVERIFIED"): _least_sure(pane).orientation is Orientation.SIDES_UNVERIFIED,
         msg("FLIPPED"): pane.reference.geometry.is_mirrored,
-        msg("OUT OF DATE"): any(each.loaded.lag == "out of date" for each in pane.layer_styles),
+        msg("OUT OF DATE"): any(each.lag == "out of date" for each in painted),
+        msg("UPDATING"): any(pane.state.lags.get(each.id) == "updating" for each in behind),
         msg("DEFORMED"): deformed,
         msg("MASK DEFORMED"): masks and not deformed,
         msg("MOVED"): "move" in steps and not deformed,

@@ -17,6 +17,7 @@ from trasluz.display.camera import (
 )
 from trasluz.display.layer_style import LayerStyle, styles_for
 from trasluz.display.layouts import PaneSpec, mip_source, stack_of
+from trasluz.display.planes import image_to_cut
 from trasluz.display.rotations import UNTURNED, usable
 from trasluz.geometry import Floats
 from trasluz.scene.model import Blend, Point
@@ -43,6 +44,8 @@ class PaneState:
     cut: Cut
     style: Blend
     slices: Slices
+    #: The layers that are left out, since these planes of them have not been made yet.
+    lacking: tuple[LoadedLayer, ...] = ()
 
     @property
     def zoom_key(self) -> str:
@@ -74,7 +77,8 @@ def pane_state(state: SceneState, spec: PaneSpec, size: tuple[int, int]) -> Pane
         return None
     group = stack[0].layer.group if stack else state.group
     style = state.scene.blend(group)
-    layer_styles = styles_for(state, stack, style.mode if spec.layers is None else "transparency")
+    mode = style.mode if spec.layers is None else "transparency"
+    layer_styles = styles_for(state, stack, mode)
     own = _in_group_of(state, stack[0]) if stack else state
     reference = (
         _facing(own.reference or reference, layer_styles) if group == own.group else stack[0]
@@ -90,7 +94,10 @@ def pane_state(state: SceneState, spec: PaneSpec, size: tuple[int, int]) -> Pane
     if spec.offset and not reference.geometry.is_flat:
         depth = spec.offset * max(round(cut.slab / slices.step), 1) * slices.step
         camera = replace(camera, centre=camera.centre + depth * camera.normal)
-    return PaneState(state, spec, reference, camera, layer_styles, cut, style, slices)
+    lacking = tuple(s for s in stack if s.content.planes and not image_to_cut(s, camera, cut))
+    if lacking:
+        layer_styles = styles_for(state, [s for s in stack if s not in lacking], mode)
+    return PaneState(state, spec, reference, camera, layer_styles, cut, style, slices, lacking)
 
 
 def rotation_of(state: SceneState, loaded: LoadedLayer | None = None) -> Point:
