@@ -14,13 +14,20 @@ from trasluz.image import Image
 from trasluz.metadata import Note
 from trasluz.opacity.reading import PupilView, Reading
 from trasluz.opacity.refusals import UnusablePicture
-from trasluz.opacity.resampled_view import Plane, blurred, depth
-from trasluz.opacity.retro.grain import arcs, beyond_ringing, grain_and_noise, softened, texture
+from trasluz.opacity.resampled_view import Mask, Plane, ResampledView, blurred
+from trasluz.opacity.retro.grain import (
+    beyond_ringing,
+    block_blur,
+    grain_and_noise,
+    softened,
+    texture,
+    without_arcs,
+)
 from trasluz.opacity.retro.pallor import pallor, whiteness
-from trasluz.opacity.retro.planes import CLIPPED, extended, opened, quantile
-from trasluz.opacity.retro.reflections import flashes, front_lit, ghosts
+from trasluz.opacity.retro.planes import CLIPPED, extended, quantile
+from trasluz.opacity.retro.reflections import flashes, front_lit, ghosts, lashes
 from trasluz.opacity.retro.screen import descreened
-from trasluz.opacity.retro.shadows import darkness, unclipped
+from trasluz.opacity.retro.shadows import Shadows, shadows, unclipped
 
 __all__ = ["THRESHOLD", "read", "texture"]
 
@@ -31,41 +38,114 @@ GRAIN_WEIGHT = 9.0
 #: Light from the front is white, so this much of the blue is taken off the red.
 VEIL = 0.8
 #: A reflex that is whiter than the first throughout may be hazy, and from the second counts so.
-PALE, HAZY = 0.28, 0.45
+PALE, HAZY = 0.27, 0.42
+#: A haze is finely granular, so grain all over a whitish reflex adds up to this to its whiteness.
+GRANULAR = 0.2
+#: Noise of this contrast hides faint texture, and from under half of it the extent of some.
+NOISY = 0.03
 
 
 def read(eye: PupilView) -> Reading:
     """How opaque each point of a pupil in retro-illumination looks."""
-    glare = flashes(eye.view.rgb, eye.pupil)
-    left_out = glare | front_lit(eye.view.rgb, eye.pupil & ~glare)
-    trusted = eye.trusted(left_out)
-    notes = _check_reflex(eye.image, eye.view.rgb[trusted][::5])
-    view = replace(eye.view, rgb=descreened(eye.view.rgb, eye.pupil & ~glare))
-    rgb = view.rgb
+    pupil = eye.pupil
+    glare = flashes(eye.view.rgb, pupil)
+    lamp = glare | front_lit(eye.view.rgb, pupil & ~glare)
+    trusted = eye.trusted(lamp)
+    rgb = descreened(eye.view.rgb, pupil & ~glare)
+    left_out = lamp | lashes(rgb, pupil)
+    if (left_out != lamp).any():
+        trusted = eye.trusted(left_out)
+    notes = _check_reflex(eye.image, eye.view.rgb[::2, ::2][trusted[::2, ::2]])
+    inner, blocks = beyond_ringing(eye.view, trusted), block_blur(eye.view, trusted)
+    rgb, mended = without_arcs(rgb, trusted)
+    view = replace(eye.view, rgb=rgb)
 
     detail, level = unclipped(rgb, trusted)
-    light = rgb @ LUMA + LUMA[0] * (detail - rgb[..., 0])
-    grain, noise = grain_and_noise(view, light, trusted, eye.whole)
-    pale = pallor(rgb, beyond_ringing(view, trusted), left_out, noise)
-    veil = float(
-        np.clip(1.1 - quantile(rgb[..., 2] / (rgb[..., 0] + 0.02), trusted, 0.5), 0.3, VEIL)
+    light = extended(rgb @ LUMA + LUMA[0] * (detail - rgb[..., 0]), trusted)
+    grain, noise = grain_and_noise(view, light, trusted, eye.whole, blocks, mended)
+    pale = pallor(rgb, inner, lamp, noise, blocks)
+    blue = rgb[..., 2]
+    veil = float(np.clip(1.1 - quantile(blue / (rgb[..., 0] + 0.02), trusted, 0.5), 0.3, VEIL))
+    red, green = (
+        blurred(softened(extended(part - veil * blue, trusted), view), min(100 * noise, 3))
+        for part in (level, rgb[..., 1])
     )
-    red = softened(extended(level - veil * rgb[..., 2], trusted), view)
-    lost, _ = darkness(blurred(red, min(100 * noise, 3)), trusted, pale > THRESHOLD)
-    strength = extended(np.maximum(np.maximum(lost, pale), GRAIN_WEIGHT * grain), trusted)
-    strength = np.where(arcs(extended(light, trusted), trusted), opened(strength, 17), strength)
-    faint = ghosts(light, strength > THRESHOLD, trusted)
+    dark = shadows(red, green, trusted, inner, pale > THRESHOLD, blocks)
+    # A clear reflex has bright parts too, so a bright patch must also be a little mottled.
+    pale = np.maximum(pale, np.minimum(2 * dark.gained, 3 * GRAIN_WEIGHT * blurred(grain, 4)))
+    strength = extended(np.maximum(np.maximum(dark.lost, pale), GRAIN_WEIGHT * grain), trusted)
+    left_out |= ghosts(light, strength > THRESHOLD, trusted, noise)
 
-    white = whiteness(view, trusted, eye.whole)
-    coloured = np.ptp(rgb[trusted][::5], axis=1).max() > 0.02
-    if coloured and white > PALE:
-        strength = np.maximum(strength, THRESHOLD * (white - PALE) / (HAZY - PALE))
-        text = msg(
-            "The reflex is pale throughout, from an even haze or a pale fundus; check the lens.",
-            code="opacity-reflex-pale",
+    clear = trusted & (strength <= THRESHOLD)
+    if clear.sum() > 0.15 * trusted.sum():
+        haze = _haze(view, eye.whole, clear, noise)
+        strength = np.maximum(strength, extended(haze, trusted))
+        textured = float(np.mean(GRAIN_WEIGHT * grain[trusted] > THRESHOLD))
+        notes += _doubts(haze, dark, noise, textured, clear, trusted)
+    return Reading(left_out, strength.clip(0, 1), extended(grain, trusted), tuple(notes))
+
+
+def _haze(view: ResampledView, pupil: Mask, clear: Mask, noise: float) -> Plane:
+    """The strength of an even haze over what otherwise looks `clear`."""
+    red, green, blue = (quantile(view.rgb[..., channel], clear, 0.5) for channel in range(3))
+    if red - blue < 0.02:
+        return np.zeros(pupil.shape, np.float32)
+    white = whiteness(view, pupil)
+    usual = quantile(white, clear & (view.rgb[..., 0] >= 0.9 * red), 0.4)
+    granular = np.clip(noise / 0.008 - 0.75, 0, 1) * np.clip(usual / 0.06 - 2, 0, 1)
+    granular *= np.clip((blue / red - 0.27) / 0.08, 0, 1)
+    strength = THRESHOLD * (usual + GRANULAR * granular - PALE) / (HAZY - PALE)
+    # A reflex that is yellow under its white comes from the optic disc or a pale fundus.
+    if green - blue > 0.6 * (red - blue):
+        strength = min(strength, 0.7 * THRESHOLD)
+    return np.float32(max(strength, 0)) * np.clip(3 * white / max(usual, 0.1) - 1, 0, 1)
+
+
+def _doubts(
+    haze: Plane, dark: Shadows, noise: float, textured: float, clear: Mask, trusted: Mask
+) -> list[Note]:
+    """Warnings about the part that looks clear."""
+    texts = []
+    if haze.max() > THRESHOLD:
+        texts.append(
+            msg(
+                "The reflex is pale throughout and was counted as haze; a pale fundus or a colour"
+                " cast can look the same.",
+                code="opacity-haze-counted",
+            )
         )
-        notes.append(Note(text, warning=True))
-    return Reading(left_out | faint, strength.clip(0, 1), extended(grain, trusted), tuple(notes))
+    elif haze.any():
+        texts.append(
+            msg(
+                "The reflex is a little pale throughout; if that is haze, it was not counted.",
+                code="opacity-haze-possible",
+            )
+        )
+    if np.mean(clear[trusted] & (dark.faded[trusted] > 0.5)) > 0.1:
+        texts.append(
+            msg(
+                "A dim part of the reflex has no edge and was taken for uneven lighting; check that"
+                " it is not opacity.",
+                code="opacity-reflex-uneven",
+            )
+        )
+    if dark.central > 0.05 and clear.sum() > 0.8 * trusted.sum():
+        texts.append(
+            msg(
+                "The middle of the reflex has a shadow too faint to count, as a nuclear cataract"
+                " gives; raise the sensitivity to see it.",
+                code="opacity-faint-central-shadow",
+            )
+        )
+    if noise > NOISY * (0.4 if textured > 0.12 else 1):
+        texts.append(
+            msg(
+                "The whole pupil is grainy, which was put down to the picture; fine opacity may be"
+                " missed.",
+                code="opacity-picture-grainy",
+            )
+        )
+    return [Note(text, warning=True) for text in texts]
 
 
 def _check_reflex(image: Image, colours: Plane) -> list[Note]:
@@ -80,7 +160,7 @@ def _check_reflex(image: Image, colours: Plane) -> list[Note]:
         raise UnusablePicture(
             msg("{image} is overexposed, so no figure is given; take it again.", image=image.label)
         )
-    if np.mean(colours[:, 0] > CLIPPED) > 0.5:
+    if np.mean((colours[:, 0] > CLIPPED) & (colours[:, 1] > 0.7)) > 0.5:
         text = msg(
             "The red reflex is overexposed, so faint opacity may be missed; use less flash.",
             code="opacity-reflex-overexposed",

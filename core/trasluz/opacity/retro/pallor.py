@@ -9,14 +9,18 @@ import cv2
 import numpy as np
 
 from trasluz.opacity.resampled_view import Mask, Plane, ResampledView, blurred, depth
+from trasluz.opacity.retro.lighting import trend
 from trasluz.opacity.retro.planes import (
     bright,
+    closed,
     crisp,
+    disc,
     doubled,
     extended,
     halved,
     offsets,
     quantile,
+    shrunk,
 )
 
 #: An excess of green or of blue, as a share of the reflex's red, times these is a strength.
@@ -31,47 +35,66 @@ DRIFT = 0.03
 MOST_BLACK = 0.2
 
 
-def pallor(rgb: Plane, trusted: Mask, flashes: Mask, noise: float) -> Plane:
+def pallor(rgb: Plane, trusted: Mask, flashes: Mask, noise: float, blocks: float) -> Plane:
     """How much paler each point is than the clearest reflex of the same brightness."""
     known = halved(trusted)
-    smooth = blurred(extended(halved(rgb), known), float(np.clip(100 * noise, 1, 2.5)))
+    smooth = blurred(extended(halved(rgb), known), max(min(100 * noise, 2.5), blocks))
     red, green, blue = cv2.split(smooth)
     scale = bright(red, known)
     tint = quantile(blue / (green + 0.02), known, 0.1)
-    greener = _excess(green, red, known, YELLOWING) * (1 - _flattened(red, known))
-    bluer = _excess(blue, green, known, tint + 0.1)
+    bluer = _excess(blue, green, known, tint + 0.1) / scale
+    glow = _glow(bluer, known, flashes)
+    bluer = _less_drift(bluer - glow, known)
+    unveiled = known & (bluer <= max(quantile(bluer, known, 0.1), 0.05))
+    greener = _less_drift(_excess(green, red, known, YELLOWING) / scale - glow / 2, known)
+    greener = np.minimum(greener, _patches(green / (red + 0.02), known, blocks))
+    greener *= 1 - _flattened(red, unveiled, known)
     # What is darker than the reflex shows the camera's flare, and is judged by its darkness.
     lit = np.clip(4 * red / scale - 1.4, 0, 1)
-    greener, bluer = (
-        _less_drift(_less_glow(part / scale, known, flashes), known) for part in (greener, bluer)
-    )
-    strength = np.maximum(GREEN_WEIGHT * greener, BLUE_WEIGHT * bluer).clip(0, 1) * lit
-    return doubled(crisp(strength, 13), trusted)
+    # Compression keeps colour coarsely, and the more so the wider its blocks.
+    strength = np.maximum(GREEN_WEIGHT * greener, BLUE_WEIGHT * bluer) - 0.02 * (blocks - 1)
+    strength = strength.clip(0, 1) * lit
+    return doubled(closed(crisp(strength, 13), 7), trusted)
 
 
-def whiteness(view: ResampledView, trusted: Mask, pupil: Mask) -> float:
-    """The white light in the clearest part of the reflex, as a share of its red.
+def whiteness(view: ResampledView, pupil: Mask) -> Plane:
+    """The white light in the reflex, as a share of its red.
 
-    Flare and a lifted black level lie over the whole picture, and are taken off first.
+    Flare and a lifted black level lie over the whole picture, and are taken off first. They leave
+    the pupil's surroundings an even grey, whereas a lit iris has darker and lighter parts.
     """
-    smooth = blurred(halved(view.rgb), 1.5)
-    red, green, blue = cv2.split(smooth)
-    around = halved(view.covered & (depth(~pupil) > 6))
+    red, green, blue = cv2.split(blurred(halved(view.rgb), 2))
+    white = np.minimum(green, blue)
+    around = halved(view.covered) & shrunk(halved(~pupil), 4)
+    black = 0.0
     if around.any():
-        black = [min(quantile(part, around, 0.05), MOST_BLACK) for part in (red, green, blue)]
-        red, green, blue = red - min(black), green - min(black), blue - min(black)
-    known = halved(trusted)
-    lit = known & (red >= min(0.7 * bright(red, known), red[known].max()))
-    return quantile(np.minimum(green, blue) / np.maximum(red, 0.02), lit, 0.1)
+        darkest = quantile(np.minimum(white, red), around, 0.03)
+        evenness = darkest / (quantile(np.maximum(red, blue), around, 0.3) + 1e-3)
+        black = min(darkest, MOST_BLACK) * float(np.clip(2.5 * evenness - 1, 0.5, 1))
+    return doubled((white - black) / np.maximum(red - black, 0.02), pupil)
 
 
-def _flattened(red: Plane, known: Mask) -> Plane:
+def _patches(hue: Plane, known: Mask, blocks: float) -> Plane:
+    """The yellow that has an edge or stands clear of the margin, unlike a fundus's own."""
+    edged = hue - trend(hue, known, blocks)
+    edged -= quantile(edged, known & (hue <= quantile(hue, known, 0.3)), 0.5)
+    margin = known & ~shrunk(closed(known.astype(np.uint8), 31) > 0, 1)
+    apart = np.zeros_like(hue)
+    for level in np.arange(quantile(hue, known, 0.1) + 0.03, quantile(hue, known, 1), 0.03)[:12]:
+        count, labels = cv2.connectedComponents((known & (hue > level)).astype(np.uint8))
+        island = np.bincount(labels[margin], minlength=count) == 0
+        island[0] = False
+        apart += np.float32(0.03) * island.take(labels)
+    return np.maximum(1.5 * edged, extended(cv2.dilate(apart, disc(21)), known))
+
+
+def _flattened(red: Plane, unveiled: Mask, known: Mask) -> Plane:
     """From 0 to 1: whether red has stopped rising, so that more light shows only as yellow.
 
     Film does so short of the top of the range, in the bright lobes towards the pupil's margin.
     """
-    top, usual = quantile(red, known, 0.98), quantile(red, known, 0.3)
-    outer = np.clip(np.hypot(*offsets(known)) / 8 - 3, 0, 1)
+    top, usual = quantile(red, unveiled, 0.98), quantile(red, unveiled, 0.3)
+    outer = np.clip(np.hypot(*offsets(known)) / 8 - 4.5, 0, 1)
     lobe = np.clip((red / (top + 1e-3) - 0.88) / 0.05, 0, 1)
     lobe *= np.clip((red / (usual + 1e-3) - 1.03) / 0.04, 0, 1)
     return np.maximum(np.clip((red - FLAT) / 0.04, 0, 1), lobe * outer)
@@ -91,22 +114,22 @@ def _excess(plane: Plane, guide: Plane, known: Mask, steepest: float) -> Plane:
     return plane - np.interp(guide, levels, curve).astype(np.float32)
 
 
-def _less_glow(excess: Plane, known: Mask, flashes: Mask) -> Plane:
-    """Take off what falls away gently, and on all sides, from the flash's reflections."""
+def _glow(excess: Plane, known: Mask, flashes: Mask) -> Plane:
+    """What falls away gently, and on all sides, from the flash's reflections."""
     if not flashes.any():
-        return excess
-    away = halved(depth(~flashes)) / 2
+        return np.zeros_like(excess)
+    away = depth(halved(~flashes))
     ring = (away[known] / 3).astype(int)
     values = excess[known]
     rings = np.flatnonzero(np.bincount(ring) > 20)
     if len(rings) < 3:
-        return excess
-    profile = np.minimum.accumulate([np.quantile(values[ring == n], 0.3) for n in rings])
+        return np.zeros_like(excess)
+    profile = np.minimum.accumulate([quantile(values, ring == n, 0.3) for n in rings])
     # A glow flattens outwards, so a fall that is steeper than those before it is an edge.
     falls = -np.diff(profile)
     falls = np.minimum(falls, np.minimum.accumulate(falls) * 1.5 + 0.004)
     glow = np.append(np.cumsum(falls[::-1])[::-1], 0)
-    return excess - np.interp(away, 3 * rings + 1.5, glow).astype(np.float32)
+    return np.interp(away, 3 * rings + 1.5, glow).astype(np.float32)
 
 
 def _less_drift(excess: Plane, known: Mask) -> Plane:

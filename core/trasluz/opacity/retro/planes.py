@@ -1,5 +1,7 @@
 """Small operations on the planes of a pupil's view."""
 
+import functools
+
 import cv2
 import numpy as np
 
@@ -24,9 +26,24 @@ def crisp(plane: Plane, width: int) -> Plane:
     return np.where(plane < 0.5 * top, bottom, plane)
 
 
+def followed(plane: Plane, gain: float, width: int) -> Plane:
+    """Raise what is faint by `gain` near something stronger, but not above that."""
+    top = doubled(cv2.dilate(opened(halved(plane), 3), disc(width // 4 * 2 + 1)), plane)
+    return np.maximum(plane, np.minimum(gain * plane, 0.85 * top) * (plane > 0.3 * top))
+
+
+def carried_out(plane: Plane, inner: Mask, doubt: float) -> Plane:
+    """Outside `inner`, what is within `doubt` counts only as far as it goes on further in."""
+    sure = np.sqrt(np.maximum(plane**2 - doubt**2, 0))
+    return np.maximum(sure, np.minimum(plane, extended(plane, inner)))
+
+
 def quantile(plane: Plane, where: Mask, share: float) -> float:
+    """Of an even sample of the pixels, which is much quicker than all of them."""
     values = plane[where]
-    return float(np.quantile(values[:: 1 + len(values) // 4000], share))
+    values = values[:: 1 + len(values) // 4000]
+    rank = round(share * (len(values) - 1))
+    return float(np.partition(values, rank)[rank])
 
 
 def bright(plane: Plane, where: Mask) -> float:
@@ -36,16 +53,28 @@ def bright(plane: Plane, where: Mask) -> float:
 
 def extended(plane: Plane, known: Mask) -> Plane:
     """Every pixel takes the value of the nearest known one, or nearly the nearest."""
+    index = _nearest(np.packbits(known).tobytes(), known.shape)
+    return plane.reshape(-1, *plane.shape[2:]).take(index, axis=0)
+
+
+@functools.lru_cache(maxsize=8)
+def _nearest(packed: bytes, shape: tuple[int, int]) -> Plane:
+    """A reading extends many planes from the same few masks."""
+    known = np.unpackbits(np.frombuffer(packed, np.uint8), count=shape[0] * shape[1])
     _, labels = cv2.distanceTransformWithLabels(
-        (~known).astype(np.uint8), cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL
+        1 - known.reshape(shape), cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL
     )
-    flat = plane.reshape(-1, *plane.shape[2:])
-    return flat.take(np.flatnonzero(known)[labels - 1], axis=0)
+    return np.flatnonzero(known)[labels - 1]
 
 
-def averaged(plane: Plane, known: Mask, sigma: float) -> Plane:
-    """A blur that takes in only what is known."""
-    return blurred(plane * known, sigma) / (blurred(known, sigma) + 1e-6)
+def shrunk(mask: Mask, by: float) -> Mask:
+    """Less what is within `by` of its edge."""
+    return cv2.erode(mask.astype(np.uint8), disc(2 * round(by) + 1)) > 0
+
+
+def closed(plane: Plane, width: int) -> Plane:
+    """With the gaps that are narrower than `width` filled."""
+    return cv2.morphologyEx(plane, cv2.MORPH_CLOSE, disc(width))
 
 
 def halved(plane: Plane) -> Plane:
@@ -73,3 +102,12 @@ def offsets(mask: Mask) -> tuple[Plane, Plane]:
     x = np.arange(mask.shape[1], dtype=np.float32) - moments["m10"] / moments["m00"]
     y = np.arange(mask.shape[0], dtype=np.float32) - moments["m01"] / moments["m00"]
     return x[None], y[:, None]
+
+
+def polar_detail(plane: Plane, known: Mask, width: int) -> tuple[Plane, Plane]:
+    """The mean square slope of the detail, outwards and round the pupil, in squares of `width`."""
+    dx, dy = slopes(plane - blurred(plane, width / 5))
+    x, y = offsets(known)
+    radius = np.hypot(x, y) + 1e-3
+    outwards, around = (dx * x + dy * y) / radius, (dx * y - dy * x) / radius
+    return cv2.blur(outwards**2 * known, (width,) * 2), cv2.blur(around**2 * known, (width,) * 2)

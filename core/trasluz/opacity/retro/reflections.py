@@ -1,11 +1,20 @@
-"""What hides the lens: the flash's reflections, their faint ghosts, and the lamp's beam."""
+"""What hides the lens: the flash's reflections, their faint ghosts, lashes and the lamp's beam."""
 
 import cv2
 import numpy as np
 
 from trasluz.opacity.reading import RADIUS
-from trasluz.opacity.resampled_view import Mask, Plane, blurred, depth
-from trasluz.opacity.retro.planes import bright, disc, doubled, extended, halved
+from trasluz.opacity.resampled_view import Mask, Plane, blurred
+from trasluz.opacity.retro.planes import (
+    bright,
+    closed,
+    disc,
+    doubled,
+    extended,
+    halved,
+    offsets,
+    shrunk,
+)
 
 #: A ghost covers between these shares of the pupil, and a pupil has no more than `GHOSTS`.
 GHOST_AREA, GHOSTS = (0.001, 0.035), 3
@@ -25,7 +34,7 @@ def flashes(rgb: Plane, pupil: Mask) -> Mask:
     for label in np.unique(labels[seeds]):
         spot = (labels == label).astype(np.uint8)
         cv2.fillConvexPoly(mask, cv2.convexHull(cv2.findNonZero(spot)), 1)
-    return pupil & (depth(mask == 0) <= 0.04 * RADIUS)
+    return pupil & ~shrunk(mask == 0, 0.04 * RADIUS)
 
 
 def front_lit(rgb: Plane, pupil: Mask) -> Mask:
@@ -35,11 +44,38 @@ def front_lit(rgb: Plane, pupil: Mask) -> Mask:
     red, green, blue = cv2.split(doubled(blurred(halved(extended(rgb, pupil)), 2), pupil))
     bluish = pupil & (blue > 0.75 * red) & (blue > 1.05 * green)
     beam = bluish & (blue > 1.05 * red) & (blue > 0.3 * bright(red, pupil))
+    if not beam.any():
+        return beam
     labels = cv2.connectedComponents(bluish.astype(np.uint8))[1]
     return np.isin(labels, np.unique(labels[beam]))
 
 
-def ghosts(light: Plane, marked: Mask, trusted: Mask) -> Mask:
+def lashes(rgb: Plane, pupil: Mask) -> Mask:
+    """Thin dark lines that hang from the top, unless the rest of the margin has the like."""
+    light = blurred(extended(rgb[..., 0] + rgb[..., 1], pupil), 1.0)
+    inside = shrunk(pupil, 3)
+
+    def lines(width: int, height: int) -> Mask:
+        filled = cv2.morphologyEx(light, cv2.MORPH_CLOSE, np.ones((height, width), np.uint8))
+        dark = ((light < 0.88 * filled) & inside).astype(np.uint8)
+        long = np.ones((width // 2 + 1, height // 2 + 1), np.uint8)
+        return cv2.morphologyEx(dark, cv2.MORPH_OPEN, long) > 0
+
+    x, y = offsets(pupil)
+    upright, edge = lines(13, 1), inside & ~shrunk(inside, 5)
+    above = y < -0.6 * np.abs(x)
+    top, rest = edge & above, edge & ~above
+    if not top.any() or not rest.any():
+        return np.zeros_like(pupil)
+    share = upright[top].mean()
+    if share < 0.015 or share < 0.015 + 3 * (upright | lines(1, 13))[rest].mean():
+        return np.zeros_like(pupil)
+    _, labels = cv2.connectedComponents(cv2.dilate(upright.astype(np.uint8), disc(5)))
+    hanging = np.isin(labels, np.unique(labels[upright & top])) & (y < 0.1 * RADIUS)
+    return pupil & (closed(hanging.astype(np.uint8), 9) > 0)
+
+
+def ghosts(light: Plane, marked: Mask, trusted: Mask, noise: float) -> Mask:
     """Fainter reflections: a few small marks in a clear reflex that add light and take none."""
     _, labels, stats, _ = cv2.connectedComponentsWithStats((marked & trusted).astype(np.uint8))
     shares = stats[:, cv2.CC_STAT_AREA] / trusted.sum()
@@ -52,11 +88,9 @@ def ghosts(light: Plane, marked: Mask, trusted: Mask) -> Mask:
         ring = cv2.dilate(spot.astype(np.uint8), disc(13)) > spot
         if not ring.any() or (marked[box] | ~trusted[box])[ring].mean() > 0.2:
             continue
-        low, usual = np.quantile(
-            light[box][spot] / (np.median(light[box][ring]) + 1e-3), [0.1, 0.5]
-        )
-        if low > 0.98 and usual > 1.05:
+        rise = light[box][spot] / (np.median(light[box][ring]) + 1e-3)
+        if np.quantile(rise, 0.1) > 0.98 and np.median(rise) > 1.05 + 5 * noise:
             found.append(label)
     if not 0 < len(found) <= GHOSTS:
         return np.zeros_like(trusted)
-    return trusted & (depth(~np.isin(labels, found)) <= 2)
+    return trusted & ~shrunk(~np.isin(labels, found), 2)
