@@ -4,7 +4,7 @@ import runpy
 from importlib import import_module
 from pathlib import Path
 
-from numba.extending import is_jitted
+from trasluz._shared.kernels import Kernel
 
 contents = runpy.run_path(str(Path(__file__).parents[1] / "packaging/frozen/contents.py"))
 
@@ -15,7 +15,7 @@ def test_every_module_with_a_kernel_is_kept_as_source():
         for name in contents["own_modules"]()
         if name.startswith("trasluz.")
         for thing in vars(import_module(name)).values()
-        if is_jitted(thing)
+        if isinstance(thing, Kernel)
     }
     assert "trasluz._shared.resample" in compiled
     assert compiled <= contents["kernel_modules"]().keys()

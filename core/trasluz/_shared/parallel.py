@@ -7,15 +7,12 @@ Kernels are serial and release the GIL; `over_slabs` spreads one over the cores.
 import functools
 import itertools
 import os
-import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from pathlib import Path
+from contextvars import copy_context
 from typing import Any, TypeVar, cast
 
-import numba
-import platformdirs
-
+from trasluz._shared.kernels import Kernel
 from trasluz.progress import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -26,37 +23,14 @@ SMALL_WORK = 100_000
 SLAB_WORK = 6_000_000
 
 
-def _use_user_cache() -> bool:
-    """Keep compiled kernels per user, since the installation may be read-only."""
-    folder = Path(numba.config.CACHE_DIR or platformdirs.user_cache_path("trasluz") / "kernels")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    # numba reads its configuration from the environment again at every compilation.
-    os.environ["NUMBA_CACHE_DIR"] = numba.config.CACHE_DIR = str(folder)
-    return True
-
-
-# Arithmetic may be reordered and fused, but NaN and infinity keep their meaning.
-_OPTIONS = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "arcp", "nsz"},
-    "cache": _use_user_cache(),
-}
-
-
 def kernel(function: F) -> F:
-    """Compile a function on first use. A kernel may call only kernels of its own file, because
-    numba's cache notices a change in no other."""
-    return cast(F, numba.njit(**_OPTIONS)(function))
+    """Compile a function on first use, and keep the code for later runs."""
+    return cast(F, Kernel(function))
 
 
 def inline(function: F) -> F:
-    """A small helper for the kernels of the same file, compiled into each caller."""
-    return cast(F, numba.njit(**(_OPTIONS | {"cache": False, "forceinline": True}))(function))
+    """A small helper for kernels, compiled into each caller."""
+    return cast(F, Kernel(function, inlined=True))
 
 
 @functools.cache
@@ -99,7 +73,8 @@ def over_slabs(
             if token is not None:
                 token.report((slab + 1) / slabs)
 
-    helpers = [_pool().submit(drain, None) for _ in range(min(cores(), slabs) - 1)]
+    others = range(min(cores(), slabs) - 1)
+    helpers = [_pool().submit(copy_context().run, drain, None) for _ in others]
     try:
         drain(progress)
     finally:
