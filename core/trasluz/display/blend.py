@@ -11,15 +11,14 @@ from numpy import float32 as f32
 from numpy import uint32 as u32
 from numpy.typing import NDArray
 
+from trasluz._shared.kernels import stand_in
 from trasluz._shared.parallel import inline, kernel, over_slabs
+from trasluz.display import stand_ins
 from trasluz.display.colour_maps import Pixels
+from trasluz.display.ways import ADD, HSL, HSV, IHS, OVER, TINT, TINT_COVER
 from trasluz.metadata import Window
 
 BLACK, WHITE = np.uint32(0xFF000000), np.uint32(0xFFFFFFFF)
-#: Ways to put a pixel on the canvas. In the last four the canvas gives the structure.
-OVER, ADD, HSV, HSL, IHS, TINT = range(6)
-#: How much of the structure the brightest tint covers.
-_TINT = 0.68
 #: An edge is drawn where the window's range is crossed this steeply, in grey levels a voxel.
 _EDGE_SLOPES = (7, 16)
 _EDGE_PIXELS = 420
@@ -94,7 +93,7 @@ def outline(values: NDArray[np.float32], colour: int) -> Pixels:
 
 
 def prepare() -> None:
-    """Compile the kernels now, so that the first redraw need not."""
+    """Run each kernel, so that it is compiled, or asked for, by now."""
     pixels = colourise(np.zeros((1, 2, 2), np.float32), (0, 1), np.zeros(2, np.uint32))
     lay(pixels.copy(), pixels, OVER, 1)
     lay_pattern(pixels.copy(), pixels, np.zeros(2), np.zeros(2))
@@ -107,6 +106,7 @@ def _entry(value: Any, low: Any, gain: Any, last: Any) -> Any:
     return u32(np.int32(at if at < last else last))
 
 
+@stand_in(stand_ins.colourise)
 @kernel
 def _colourise(
     values: Any, low: Any, gain: Any, floor: Any, table: Any, out: Any, start: int, stop: int
@@ -162,7 +162,7 @@ def _lay_all(canvas: Any, top: Any, way: int, opacity: Any) -> None:
             # Grey and one colour, mixed in any proportion, have that colour's hue. A dark colour
             # hardly covers the structure, and a bright one is shaded by it.
             strength = max(tr, tg, tb) * f32(1 / 255)
-            cover = share * strength * f32(_TINT)
+            cover = share * strength * f32(TINT_COVER)
             keep, lend = f32(1) - cover * strength, cover * (f32(0.82) + grey * f32(0.18 / 255))
             r, g, b = keep * r + lend * tr, keep * g + lend * tg, keep * b + lend * tb
         else:
@@ -183,6 +183,7 @@ def _lay_all(canvas: Any, top: Any, way: int, opacity: Any) -> None:
         canvas[i] = _packed(r, g, b)
 
 
+@stand_in(stand_ins.lay)
 @kernel
 def _lay(canvas: Any, top: Any, way: int, opacity: Any) -> None:
     # A constant way gives each its own vectorised loop.
@@ -200,6 +201,7 @@ def _lay(canvas: Any, top: Any, way: int, opacity: Any) -> None:
         _lay_all(canvas, top, TINT, opacity)
 
 
+@stand_in(stand_ins.lay_pattern)
 @kernel
 def _lay_pattern(canvas: Any, top: Any, rows: Any, columns: Any) -> None:
     for y in range(canvas.shape[0]):

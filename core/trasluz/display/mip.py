@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from trasluz._shared.kernels import stand_in
 from trasluz._shared.parallel import kernel
+from trasluz.display import stand_ins
 from trasluz.geometry import Floats, Geometry
 from trasluz.i18n import msg
 from trasluz.image import Image
@@ -116,6 +118,7 @@ def _pooled(
     return np.array(data, np.float32, order="F")
 
 
+@stand_in(stand_ins.project_voxels)
 @kernel
 def _project(
     flat: Any,

@@ -13,9 +13,11 @@ from numpy import float32 as f32
 from numpy import uint64 as u64
 from numpy.typing import NDArray
 
+from trasluz._shared.kernels import stand_in
 from trasluz._shared.parallel import kernel, over_slabs
 from trasluz._shared.resample import EDGE_SLACK, flattened, sample
 from trasluz._shared.warp import Warp
+from trasluz.display import stand_ins
 from trasluz.display.camera import Camera, Cut
 from trasluz.display.slabs import Bend, project
 from trasluz.geometry import Floats
@@ -29,6 +31,7 @@ ALIGNED_VOXELS = 0.02
 #: every voxel of depth, since it is there to find what is small.
 MEAN_CUTS = 25
 _MODES = {"mean": 0, "max": 1, "min": 2}
+_sample = stand_in(stand_ins.sample)(sample)
 
 
 def reslice(image: Image, camera: Camera, cut: Cut, warp: Warp | None = None) -> Values:
@@ -50,7 +53,7 @@ def reslice(image: Image, camera: Camera, cut: Cut, warp: Warp | None = None) ->
 
 
 def prepare(image: Image) -> None:
-    """Compile the kernels for this image's type now, so that the first redraw need not."""
+    """Run each kernel for this image's type, so that it is compiled, or asked for, by now."""
     corner = image.frame(0).data[:2, :2, :2]
     volume = corner[..., 0] if image.colour else corner
     out = np.empty((2, 2), np.float32)
@@ -121,7 +124,7 @@ def _oblique(
     to_pane[2, 3] = -reach if each_side else 0
     patch = np.empty((rows, columns), np.float32)
     if bend is None and not each_side:
-        sample(volume, matrix @ to_pane, patch[np.newaxis], nearest=not cut.smooth)
+        _sample(volume, matrix @ to_pane, patch[np.newaxis], not cut.smooth)
     else:
         cuts = 2 * each_side + 1
         project(volume, matrix, to_pane, cuts, _MODES[cut.mode], not cut.smooth, bend, patch)
@@ -139,6 +142,7 @@ def enlarged(patch: Values, maps: Floats, smooth: bool, out: Values) -> None:
     )
 
 
+@stand_in(stand_ins.extract)
 @kernel
 def _extract(
     flat: Any, origin: int, strides: Any, shape: Any, tall: int, wide: int, weights: Any,
@@ -178,6 +182,7 @@ def _extract(
             patch[y, x] = block / f32(rows * count)
 
 
+@stand_in(stand_ins.enlarge)
 @kernel
 def _enlarge(
     patch: Any, maps: Any, smooth: bool, holes: bool, out: Any, start: int, stop: int

@@ -8,9 +8,11 @@ from numpy import float32 as f32
 from numpy import uint64 as u64
 from numpy.typing import NDArray
 
+from trasluz._shared.kernels import stand_in
 from trasluz._shared.parallel import inline, kernel, over_slabs
 from trasluz._shared.resample import EDGE_SLACK, flattened
 from trasluz._shared.warp import Warp
+from trasluz.display import stand_ins
 from trasluz.geometry import Floats, apply_affine
 
 #: A warp is asked for points that are this share of its own nodes' spacing apart, but no less
@@ -105,6 +107,7 @@ def _edge(at: float, size: int, stride: int, nearest: bool) -> tuple[int, int, A
     return lower * stride, stride if share > 1e-6 else 0, f32(share if inside else np.nan)
 
 
+@stand_in(stand_ins.project_cuts)
 @kernel
 def _project(
     flat: Any, first: int, strides: Any, shape: Any, knots: Any, steps: Any, cuts: int, mode: int,

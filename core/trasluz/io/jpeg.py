@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trasluz.i18n import msg
+from trasluz.io import _huffman, _huffman_plain
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,8 @@ class _Frame:
     sent: NDArray[np.int64]
     #: For each component and block, a bit for each coefficient that is no longer zero.
     nonzero: dict[int, NDArray[np.int64]] = field(default_factory=dict)
+    #: Whether its scans are first counted with no compiler.
+    plain: bool = False
 
     def units(self, members: list[int]) -> int:
         """How many minimum coded units a scan of these components has (A.2)."""
@@ -96,6 +99,7 @@ def _walk(stream: bytes) -> Damage | None:
             break
         if marker in (*_SEQUENTIAL, _PROGRESSIVE, _LOSSLESS):
             frame = _frame(marker, body)
+            frame.plain = _huffman_plain.worth_trying(len(stream), marker == _PROGRESSIVE)
         elif marker == _TABLES:
             tables |= _tables(body)
         elif marker == _INTERVAL:
@@ -147,8 +151,6 @@ def _scan(
     tables: dict[int, NDArray[np.uint16]],
     interval: int,
 ) -> Damage | None:
-    from trasluz.io import _huffman
-
     listed = list(struct.iter_unpack("BB", header[1 : 1 + 2 * header[0]]))
     members: list[int] = []
     for name, _ in listed:
@@ -179,7 +181,8 @@ def _scan(
     if first:
         nonzero = frame.nonzero.setdefault(members[0], nonzero)
     owners = np.repeat(np.arange(len(members)), blocks)
-    outcome = _huffman.count(
-        data, codes, owners, nonzero, units, interval or units, coding, first, last
-    )
+    scan = data, codes, owners, nonzero, units, interval or units, coding, first, last
+    if frame.plain and _huffman_plain.is_whole(*scan):
+        return None
+    outcome = _huffman.count(*scan)
     return {_huffman.SHORT: MISSING, _huffman.BAD: CORRUPT, _huffman.LONG: SURPLUS}.get(outcome)
