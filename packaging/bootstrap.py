@@ -5,7 +5,7 @@
     python3 packaging/bootstrap.py run [ARGS]    any trasluz command
     python3 packaging/bootstrap.py lint          ruff, mypy and import-linter
     python3 packaging/bootstrap.py build [ARGS]  dist/trasluz, which runs without Python
-    python3 packaging/bootstrap.py setup         install only
+    python3 packaging/bootstrap.py setup         install, and compile the kernels
 
 Everything goes into .venv in the checkout (or into TRASLUZ_VENV), except the system packages.
 """
@@ -33,10 +33,11 @@ QT_PACKAGES = (
     "libxcb-xkb1", "libxcb-util1",
 )  # fmt: skip
 #: PyInstaller reads binaries with objdump, and bundles Python as a shared library.
-#: It also copies the Wayland libraries that Qt's plugins need.
-BUILD_PACKAGES = ("binutils", "libwayland-client0", "libwayland-cursor0", "libwayland-egl1") + (
-    (f"libpython3.{sys.version_info[1]}",) if sys.base_prefix == "/usr" else ()
-)
+#: It also copies the Wayland libraries that Qt's plugins need. gcc links a few small libraries.
+BUILD_PACKAGES = (
+    "binutils", "gcc", "libc6-dev", "libwayland-client0", "libwayland-cursor0", "libwayland-egl1",
+    *([f"libpython3.{sys.version_info[1]}"] if sys.base_prefix == "/usr" else []),
+)  # fmt: skip
 #: Independent programs that the tests check Trasluz against.
 TEST_PACKAGES = (
     "dicom3tools", "dcmtk", "orthanc", "openssl", "gcc", "libc6-dev", "fonts-wqy-microhei",
@@ -145,7 +146,7 @@ def main(words: list[str]) -> int:
             [str(SCRIPTS / "lint-imports")],
         ],
         "build": [[python, "-m", "PyInstaller", "--noconfirm", *rest, "packaging/trasluz.spec"]],
-        "setup": [],
+        "setup": [[python, "-m", "trasluz_app", "prepare"]],
     }
     if not words or words[0] not in commands:
         print(__doc__)

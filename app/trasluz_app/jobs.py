@@ -26,6 +26,7 @@ from PySide6.QtCore import (
     Signal,
 )
 
+from trasluz._shared.kernels import compiler_listener
 from trasluz.errors import Cancelled, TrasluzError
 from trasluz.i18n import msg
 from trasluz.progress import Progress
@@ -34,6 +35,16 @@ from trasluz.progress import Progress
 THREADS = 6
 #: Jobs give way to the GUI thread when the cores are all busy.
 NICENESS = 8
+#: A wait of up to this many seconds for a kernel is only its being loaded.
+LOADING = 0.2
+
+
+def give_way() -> None:
+    """Let this thread yield to the GUI thread."""
+    if sys.platform == "linux":
+        # Qt's thread priorities do nothing here, but each thread can have its own niceness.
+        with contextlib.suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), NICENESS)
 
 
 @dataclass(eq=False)
@@ -49,14 +60,28 @@ class Job:
     quiet: bool
     #: It changes files, so closing waits for it, and if it got to the end that is reported.
     writes: bool
+    #: The user has nothing to look at until it ends, so it gives way to no other program.
+    urgent: bool = False
     fraction: float = 0.0
     detail: str = ""
     superseded: bool = False
     submitted: float = field(default_factory=time.monotonic)
     progress: Progress = field(init=False)
+    #: Since when each of its threads has been waiting for the compiler.
+    _waits: dict[int, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.progress = Progress(self._note)
+
+    def compiling(self, waiting: bool) -> None:
+        if waiting:
+            self._waits[threading.get_ident()] = time.monotonic()
+        else:
+            del self._waits[threading.get_ident()]
+
+    @property
+    def waits_for_compiler(self) -> bool:
+        return any(time.monotonic() - since > LOADING for since in list(self._waits.values()))
 
     def _note(self, fraction: float, detail: str) -> None:
         self.fraction, self.detail = fraction, detail
@@ -70,15 +95,15 @@ class _Runnable(QRunnable):
     def run(self) -> None:
         job, deliver, outcomes = self._parts
         self._parts.clear()
-        if sys.platform == "linux":
-            # Qt's thread priorities do nothing here, but each thread can have its own niceness.
-            with contextlib.suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), NICENESS)
+        if not job.urgent:
+            give_way()
+        listening = compiler_listener.set(job.compiling)
         try:
             job.progress.check()
             outcomes[job.number] = (job.work(job.progress), None)
         except BaseException as error:
             outcomes[job.number] = (None, error)
+        compiler_listener.reset(listening)
         number = job.number
         del job
         deliver(number)
@@ -98,6 +123,8 @@ class Jobs(QObject):
         self._pool = QThreadPool(self)
         self._pool.setMaxThreadCount(THREADS)
         self._pool.setThreadPriority(QThread.Priority.LowPriority)
+        # A thread that has given way can never take that back.
+        self._urgent_pool = QThreadPool(self)
         self._numbers = itertools.count()
         self._running: dict[Hashable, Job] = {}
         self._waiting: dict[Hashable, Job] = {}
@@ -116,11 +143,13 @@ class Jobs(QObject):
         cancelled: Callable[[], object] | None = None,
         quiet: bool = False,
         writes: bool = False,
+        urgent: bool = False,
     ) -> None:
         """Exactly one of the callbacks runs, on the GUI thread, unless a newer job supersedes."""
         if self._closed:
             return
         job = Job(next(self._numbers), key, label, work, done, failed, cancelled, quiet, writes)
+        job.urgent = urgent
         self.drop(key)
         if key in self._running:
             self._waiting[key] = job
@@ -162,12 +191,14 @@ class Jobs(QObject):
         for key in list(self._running):
             self.drop(key)
         self._pool.waitForDone()
+        self._urgent_pool.waitForDone()
         self._running.clear()
         self._outcomes.clear()
 
     def _start(self, job: Job) -> None:
         self._running[job.key] = job
-        self._pool.start(_Runnable(job, self._finished.emit, self._outcomes))
+        pool = self._urgent_pool if job.urgent else self._pool
+        pool.start(_Runnable(job, self._finished.emit, self._outcomes))
 
     def _deliver(self, number: int) -> None:
         job = next((job for job in self._running.values() if job.number == number), None)

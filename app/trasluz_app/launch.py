@@ -1,16 +1,19 @@
 """Starting the window."""
 
+import contextlib
 import gc
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from importlib import import_module
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
 
-from trasluz.i18n import msg
-from trasluz.progress import Progress
+from trasluz._shared.kernels import standing_in
 from trasluz.scene.session import Session
+from trasluz_app import rehearsal
+from trasluz_app.compiling import KernelLoader
 from trasluz_app.languages import speak
 from trasluz_app.main_window import MainWindow
 from trasluz_app.process import ENDING_SIGNALS
@@ -18,28 +21,17 @@ from trasluz_app.state.preferences import Preferences
 from trasluz_app.theme import application
 
 
-def warm_up(progress: Progress) -> None:
-    """Import the readers and compile the kernels while the user is still choosing a file."""
-    import numpy as np
+def _import_readers() -> None:
+    for name in ("cv2", "trasluz.compression.api", "trasluz.io.dicom.read"):
+        import_module(name)
+    gc.freeze()
 
-    import trasluz
-    from trasluz.display.compose import prepare
 
-    for dtype in (np.float32, np.int16):
-        progress.check()
-        image = trasluz.Image.from_array(np.arange(512, dtype=dtype).reshape(8, 8, 8), np.eye(4))
-        prepare(image)
-    progress.check()
-    import cv2  # noqa: F401
-
-    import trasluz.compression.api
-    import trasluz.io.dicom.read
-
-    trasluz.fuse(image, image.moved(np.diag([0.5, 1, 1, 1])), progress=progress)
-    progress.check()
-    from trasluz.enhance import warm_up as compile_steps
-
-    compile_steps()
+def _load_first_needs() -> None:
+    """So that the first fusion and the first preview of a contrast step come at once."""
+    rehearsal.fuse_pet_and_ct()
+    import_module("trasluz.enhance").warm_up()
+    gc.freeze()
 
 
 def start(window: MainWindow) -> None:
@@ -51,15 +43,26 @@ def start(window: MainWindow) -> None:
     # A full collection takes over 100 ms once numba is loaded, and stops the GUI thread.
     gc.freeze()
 
-    def when_idle() -> None:
-        if window.jobs.busy():
-            QTimer.singleShot(250, window, when_idle)
-        else:
-            window.jobs.submit(
-                "warm-up", msg("Starting"), warm_up, lambda _: gc.freeze(), quiet=True
-            )
 
-    QTimer.singleShot(0, window, when_idle)
+@contextlib.contextmanager
+def kernels_behind(window: MainWindow) -> Iterator[KernelLoader]:
+    """Draw with stand-ins, and get the kernels ready as soon as no study is being opened."""
+    loader, patients = KernelLoader(_import_readers, _load_first_needs), window.patients
+    timer = QTimer(interval=250)
+
+    def begin() -> None:
+        if not any(each.jobs.busy("open") for each in patients.windows):
+            timer.stop()
+            loader.start()
+
+    timer.timeout.connect(begin)
+    timer.start()
+    try:
+        with standing_in(loader.ask):
+            yield loader
+    finally:
+        timer.stop()
+        loader.stop()
 
 
 def end_on_signals(window: MainWindow) -> None:
@@ -93,4 +96,5 @@ def run_window(paths: Sequence[Path] = (), session: Session | None = None) -> in
         QTimer.singleShot(
             0, lambda: window.sessions.offer_recovery(lambda: window.opener.open(paths))
         )
-    return app.exec()
+    with kernels_behind(window):
+        return app.exec()

@@ -140,7 +140,7 @@ class Opener(QObject):
 
         self._workspace.jobs.submit(
             "open", label, work, partial(then, done), failed=partial(then, failed),
-            cancelled=self.stop,
+            cancelled=self.stop, urgent=True,
         )  # fmt: skip
 
     def _read_one(self, path: Path, options: dict[str, Any]) -> None:

@@ -22,7 +22,7 @@ from PySide6.QtTest import QTest
 import trasluz
 from trasluz.display.layer_style import MODES
 from trasluz.enhance import STEPS
-from trasluz_app import launch
+from trasluz_app import launch, rehearsal
 from trasluz_app.main_window import MainWindow
 from trasluz_app.state import navigation
 from trasluz_app.theme import application
@@ -153,8 +153,9 @@ def main(folder):
     window = MainWindow()
     window.resize(app.primaryScreen().size())
     launch.start(window)
+    for stage in (rehearsal.draw_slices, rehearsal.draw_obliquely, rehearsal.fuse_volumes):
+        stage()
     QTest.qWaitForWindowExposed(window)
-    # The warm-up starts once the window is idle, and would otherwise run behind the scrolling.
     QTest.qWait(300)
     longest_stall(window, lambda: None)
     workspace = window.workspace

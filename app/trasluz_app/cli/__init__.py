@@ -42,6 +42,7 @@ COMMANDS = {
     "references": "list, add or remove the named references for normalise",
     "batch": "repeat the work saved in a recipe on a list of cases",
     "pacs": "test, search, retrieve from or send to a PACS",
+    "prepare": "compile now what would otherwise be compiled on first use",
 }
 _OWN_FLAGS = ("-h", "--help", "--version")
 #: American spellings, which are taken in commands and flags too.

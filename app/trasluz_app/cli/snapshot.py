@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from trasluz import hanging
+from trasluz._shared.kernels import standing_in
 from trasluz._shared.outputs import atomic_file
 from trasluz._shared.pairing import no_overlap, overlaps
 from trasluz._shared.parameters import Interval, Number
@@ -121,7 +123,9 @@ def run(args: argparse.Namespace) -> None:
         (1000, 900) if len(specs) == 1 else (560, 480) if len(specs) < 5 else (400, 340)
     )
     size = int(_within("--size", width, 64, 4096)), int(_within("--size", height, 64, 4096))
-    picture = snapshot(state, size, results, specs, notes)
+    # One thin picture is drawn sooner than its kernels are loaded.
+    with nullcontext() if state.view.slab_mm else standing_in():
+        picture = snapshot(state, size, results, specs, notes)
     write_png(picture, args.output, args.force, files_of(state))
     print_notes(notes)
 

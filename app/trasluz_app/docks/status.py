@@ -113,7 +113,11 @@ class StatusBar(QStatusBar):
             return
         job = jobs[0]
         more = f" (+{len(jobs) - 1})" if len(jobs) > 1 else ""
-        self.doing.setText(
-            tr(msg("Cancelling") if job.progress.cancelled else job.detail or job.label) + more
+        doing = (
+            msg("Preparing for first use") if job.waits_for_compiler else job.detail or job.label
         )
-        self.progress.setValue(round(100 * job.fraction))
+        self.doing.setText(tr(msg("Cancelling") if job.progress.cancelled else doing) + more)
+        # With no range the bar moves to and fro: work goes on, and how much is left is not known.
+        percent = round(100 * job.fraction)
+        self.progress.setMaximum(0 if job.waits_for_compiler or percent > 99 else 100)
+        self.progress.setValue(percent)
