@@ -47,21 +47,24 @@ both() {
     ordinary "$@"
     same "${!#}" "$work/ordinary/${!#}"
 }
+# Voxel for voxel, or to within the share of their range that a third word gives.
 same() {
-    "$python" - "$@" <<'PYTHON' || fail "$1 differs from $2"
+    "$python" - "$1" "$2" "${3:-0}" <<'PYTHON' || fail "$1 differs from $2"
 import sys
 
 import nibabel
 import numpy as np
 
-a, b = map(nibabel.load, sys.argv[1:])
-assert np.ptp(a.get_fdata()) > 0
-np.testing.assert_array_equal(a.get_fdata(), b.get_fdata())
+a, b = map(nibabel.load, sys.argv[1:3])
+span = np.ptp(a.get_fdata())
+assert span > 0
+np.testing.assert_allclose(a.get_fdata(), b.get_fdata(), rtol=0, atol=span * float(sys.argv[3]))
 np.testing.assert_array_equal(a.affine, b.affine)
 PYTHON
 }
 
 echo "== Contents"
+[ "$(du -sm "$app" | cut -f1)" -le 700 ] || fail "it is larger than 700 MiB: $(du -sm "$app")"
 "$python" -m PyInstaller.utils.cliutils.archive_viewer -rb "$app/trasluz" >"$work/modules"
 ls "$app/_internal" >>"$work/modules"
 grep -q trasluz_app.cli.fuse "$work/modules" || fail "the modules could not be listed"
@@ -77,18 +80,27 @@ for stub in $(cd "$root/core" && find trasluz -name '*.pyi'); do
     [ -f "$app/_internal/$stub" ] || fail "$stub is missing"
 done
 diff -r "$root/docs" "$app/_internal/trasluz_resources/manual"
-grep -q "GNU LESSER GENERAL PUBLIC LICENSE" "$app/THIRD-PARTY-NOTICES.txt"
+for words in "GNU LESSER GENERAL PUBLIC LICENSE" "Insight Toolkit" "LLVM Exceptions" PCRE2; do
+    grep -qi "$words" "$app/THIRD-PARTY-NOTICES.txt" || fail "the notices lack $words"
+done
 find "$app" -type f -name '*.so*' -exec env LD_LIBRARY_PATH="$app/_internal" ldd {} + >"$work/links"
 if grep "not found" "$work/links" || find "$app" -xtype l | grep .; then fail "a library is missing"; fi
 
-echo "== A real pair, then the same from the kernel cache"
+echo "== A real pair, with the kernels that the build brings"
 volumes="$data/volumes" images="$data/images"
 mr="$volumes/sarcoma-001/dicom/MR_T1" pet="$volumes/sarcoma-001/dicom/PET"
+compiled_nothing() {
+    if find "$home" -name '*.kernel' | grep .; then fail "these had to be compiled"; fi
+}
 both fuse "$mr" "$pet" -o fused.nii.gz
-"${user[@]}" NUMBA_DEBUG_CACHE=1 "$app/trasluz" fuse "$mr" "$pet" -o again.nii.gz >"$work/log" 2>&1
-grep -q "data loaded from '$home/.cache/trasluz/kernels" "$work/log" || fail "no kernel was cached"
-if grep "data saved" "$work/log"; then fail "kernels were compiled again"; fi
-same again.nii.gz fused.nii.gz
+frozen fuse "${mr%/*}/CT" "$pet" -o pet-ct.nii.gz
+compiled_nothing
+# As on a processor with no AVX, which gets other code.
+"${user[@]}" NUMBA_ENABLE_AVX=0 "$app/trasluz" fuse "$mr" "$pet" -o again.nii.gz >"$work/log" 2>&1 ||
+    fail "$(cat "$work/log")"
+same again.nii.gz fused.nii.gz 1e-4
+frozen prepare
+compiled_nothing
 
 echo "== Compressed DICOM"
 for codec in uncompressed jpeg2000 jpeg-ls jpeg-lossless rle; do

@@ -12,11 +12,11 @@ sys.path[:0] = [str(HERE / "frozen"), str(HERE.parent / "core")]
 import contents
 from icons import make_icons
 from notices import write_notices
+from shipped_kernels import compile_kernels
+from slimming import slim
 from trasluz import __version__
 
 make_icons(contents.RESOURCES / "icon.svg", WORK)
-stamp = WORK / "kernel_stamp.py"
-stamp.write_text(f"_KERNELS = {contents.kernel_digest()!r}\n")
 
 analysis = Analysis(
     [str(HERE / "frozen" / "entry.py")],
@@ -25,7 +25,7 @@ analysis = Analysis(
         *contents.own_modules(),
         # These libraries import their codecs by name.
         *collect_submodules("pydicom.pixels"),
-        *collect_submodules("imagecodecs", lambda name: not name.endswith(("numcodecs", "__main__"))),
+        *(f"imagecodecs.{name}" for name in contents.CODECS),
     ],
     datas=[
         *contents.resource_files(),
@@ -37,14 +37,15 @@ analysis = Analysis(
         *collect_data_files("reportlab", includes=["fonts/Vera*.ttf"]),
     ],
     excludes=contents.excluded_modules(),
-    runtime_hooks=[str(stamp)],
-    module_collection_mode=dict.fromkeys(contents.kernel_modules(), "py"),
+    module_collection_mode=dict.fromkeys(contents.kernel_modules(), "pyz+py"),
 )
 files = contents.trim(
     analysis.binaries + analysis.datas, lambda binary: [name for name, _ in get_imports(binary)]
 )
+files, originals = slim(files, WORK / "slim")
 notices = WORK / "THIRD-PARTY-NOTICES.txt"
-write_notices(files + analysis.pure + analysis.scripts, WORK, notices)
+write_notices(originals + analysis.pure + analysis.scripts, WORK, notices)
+files += compile_kernels(WORK / "kernels")
 
 archive = PYZ(analysis.pure)
 icon = {"win32": str(WORK / "trasluz.ico"), "darwin": str(WORK / "trasluz.icns")}.get(sys.platform)

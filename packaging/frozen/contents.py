@@ -1,7 +1,8 @@
 """What goes into the frozen build, and what stays out."""
 
-import hashlib
+import ast
 import re
+import subprocess
 import sys
 import sysconfig
 import tomllib
@@ -38,6 +39,18 @@ _UNUSED_MODULES = (
     "tkinter", "_tkinter", "curses", "_curses", "_testcapi", "lib2to3",
     "_testinternalcapi", "numba.np.ufunc.tbbpool", "pyqtgraph.opengl", "pyqtgraph.examples",
     "PySide6.QtNetwork", "PySide6.QtTest", "PySide6.QtUiTools", "PySide6.QtDBus",
+    "PIL._avif", "PIL._webp", "PIL._imagingtk", "scipy.io._fast_matrix_market._fmm_core",
+)  # fmt: skip
+#: The modules of imagecodecs for DICOM, PNG, colour profiles, and all that tifffile can decode.
+CODECS = {
+    "_shared", "_shared_cython", "_imcd", "_jpeg8", "_ljpeg", "_jpeg2k", "_jpegls", "_png", "_cms",
+    "_ccitt", "_deflate", "_zlib", "_lzma", "_zstd", "_lerc", "_webp", "_jpegxl", "_jpegxr",
+}  # fmt: skip
+#: Large parts that a package can import on demand. Each stays out unless Trasluz's imports load it.
+_OPTIONAL = (
+    "scipy.optimize", "scipy.stats", "scipy.integrate", "scipy.interpolate", "scipy.signal",
+    "scipy.sparse.csgraph", "skimage.restoration", "skimage.feature", "skimage.filters.rank",
+    "networkx", "imageio",
 )  # fmt: skip
 
 
@@ -57,20 +70,13 @@ def own_modules() -> dict[str, Path]:
 
 
 def kernel_modules() -> dict[str, Path]:
-    """numba caches a function where it is told to only if it was imported from a source file."""
+    """A compiled kernel is found by a digest of its source file, so these go in as source too."""
     compiled = re.compile(r"^\s*@(parallel\.)?(kernel|inline)\b", re.M)
     return {
         name: file
         for name, file in own_modules().items()
         if compiled.search(file.read_text("utf-8"))
     }
-
-
-def kernel_digest() -> str:
-    """In a frozen build numba looks for changes in the executable alone, so this goes into it."""
-    sources = b"".join(file.read_bytes() for file in kernel_modules().values())
-    versions = " ".join(metadata.version(name) for name in ("numba", "llvmlite", "numpy"))
-    return hashlib.sha256(sources + versions.encode()).hexdigest()
 
 
 def resource_files() -> list[tuple[str, str]]:
@@ -113,7 +119,20 @@ def excluded_modules() -> list[str]:
         and module not in sys.stdlib_module_names
         and not wanted.intersection(map(canonicalize_name, owners))
     ]
-    return [*others, *_UNUSED_MODULES]
+    return [*others, *_UNUSED_MODULES, *sorted(set(_OPTIONAL) - _loaded_by_imports())]
+
+
+def _loaded_by_imports() -> set[str]:
+    """The modules that Trasluz's imports of scientific libraries load, wherever they stand."""
+    statements = {
+        ast.unparse(node)
+        for file in own_modules().values()
+        for node in ast.walk(ast.parse(file.read_bytes()))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+    }
+    wanted = re.compile(r"\w+ (scipy|skimage|networkx|imageio|curvelets|pywt)\b")
+    code = "\n".join([*filter(wanted.match, statements), "import sys; print(*sys.modules)"])
+    return set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
 
 
 def is_python(source: str) -> bool:
@@ -146,6 +165,8 @@ def trim(entries: list[Entry], links_of: Callable[[str], Iterable[str]]) -> list
         path = PurePath(place)
         if path.parts[0] == "PySide6":
             return _wanted_of_qt(path)
+        if path.parts[0] == "imagecodecs" and kind in ("EXTENSION", "BINARY"):
+            return path.suffix in (".dll", ".dylib") or path.name.partition(".")[0] in CODECS
         if path.parts[:2] == ("pydicom", "data"):
             return "charset_files" not in path.parts
         if sys.platform == "linux" and kind == "BINARY":
@@ -167,7 +188,8 @@ def _wanted_of_qt(path: PurePath) -> bool:
     if "plugins" in path.parts:
         return bool(_QT_PLUGINS.fullmatch(path.name))
     if "translations" in path.parts:
-        return path.name.startswith("qtbase_")
+        language = path.stem.removeprefix("qtbase_")
+        return language == "en" or (RESOURCES / "locale" / language).is_dir()
     if module := re.search(r"Qt6?([A-Z]\w+)\.", path.as_posix()):
         return module[1] in QT_MODULES
     return path.name != "opengl32sw.dll"

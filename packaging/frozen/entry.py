@@ -18,12 +18,6 @@ def prepare() -> None:
             os.environ["LD_LIBRARY_PATH"] = os.environ.pop("LD_LIBRARY_PATH_ORIG")
         # So a worker has to set the path up for itself.
         os.environ["PYINSTALLER_RESET_ENVIRONMENT"] = "1"
-    if not os.environ.get("NUMBA_CACHE_DIR"):
-        import platformdirs
-
-        # numba stamps its cache with the executable, so two would keep discarding each other's.
-        folder = platformdirs.user_cache_path("trasluz") / "kernels" / Path(sys.executable).stem
-        os.environ["NUMBA_CACHE_DIR"] = str(folder)
 
 
 if __name__ == "__main__":

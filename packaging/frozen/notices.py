@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import textwrap
 from collections import defaultdict
 from dataclasses import dataclass
 from importlib import metadata
@@ -27,25 +28,53 @@ own, and reverse engineer Trasluz in order to debug such a change. Their source 
   https://download.qt.io/official_releases/qt/
   https://download.qt.io/official_releases/QtForPython/
 The third-party code inside Qt is credited at https://doc.qt.io/qt-6/licenses-used-in-qt.html.
-On Linux Qt comes with ICU, copyright Unicode, Inc., under the Unicode licence below."""
+Its notices follow as Debian collected them for Qt 6.4, with those of some files that are not here.
+Qt also has Emoji Segmenter, Copyright 2019 Google LLC, under the Apache License 2.0, and under CC0
+BLAKE2, Copyright 2012, Samuel Neves, and SipHash, Copyright (C) 2012-2014 Jean-Philippe Aumasson
+and Daniel J. Bernstein, Copyright (C) 2016 Intel Corporation.
+On Linux Qt comes with ICU, copyright Unicode, Inc., under the Unicode licence below. Some of ICU's
+data has been left out."""
+
+_ITK = """It contains the Insight Toolkit (ITK) and elastix, under the Apache License 2.0, and the
+libraries that ITK comes with. Their notices follow, as Debian collected them for ITK 5.2. Those of
+CharLS, libjpeg-turbo, libpng, libtiff, OpenJPEG and zlib-ng are given under imagecodecs. The source
+code of Eigen, under the Mozilla Public License 2.0, is at https://gitlab.com/libeigen/eigen.
+On Linux the library's table of relocations has been packed; its code is unchanged."""
+
+_OPENCV = """Its notices are those of all its wheels. On Linux for x86-64 this build leaves out
+FFmpeg, the AV1 and VP9 codecs and OpenCV's own OpenBLAS: the small files that bear their names
+hold none of their code. Elsewhere FFmpeg's libraries, under the GNU Lesser General Public License,
+are files that you may replace. Their source code is at https://ffmpeg.org/releases/.
+OpenCV also contains HarfBuzz, Intel's ittnotify, SoftFloat, and the font Rubik, Copyright 2015 The
+Rubik Project Authors, under the SIL Open Font License 1.1."""
 
 #: What a wheel leaves unsaid, and the texts in `TEXTS` that it needs.
 _SUPPLEMENTS = {
-    "pyside6-essentials": (_QT, ("LGPL-3.0", "GPL-3.0", "Unicode")),
+    "pyside6-essentials": (_QT, ("LGPL-3.0", "GPL-3.0", "Unicode", "Qt-base", "Qt-SVG",
+                                 "Qt-Wayland", "Apache-2.0", "CC0-1.0")),
+    "simpleitk": (_ITK, ("ITK-NOTICE", "ITK-third-party", "elastix-NOTICE", "GDCM", "HDF5", "MINC",
+                         "NIfTI", "libLBFGS")),
+    "llvmlite": ("It contains LLVM, whose terms are in LICENSE.thirdparty.", ()),
+    "isal": ("It contains Intel's ISA-L, under the BSD 3-Clause licence below.", ()),
     "shiboken6": ("Part of Qt for Python; see PySide6_Essentials.", ("LGPL-3.0",)),
     "pyjpegls": ("Copyright the authors of pyjpegls and CharPyLS. It contains CharLS, whose "
                  "licence is given under imagecodecs.", ("MIT",)),
     "qtawesome": ("Only its font Material Design Icons is used, under the Apache License 2.0.",
                   ("Apache-2.0",)),
-    "opencv-python-headless": ("It comes with FFmpeg's libraries, under the GNU Lesser General "
-                               "Public License, as separate\nfiles that you may replace. Their "
-                               "source code is at https://ffmpeg.org/releases/.", ()),
+    "opencv-python-headless": (_OPENCV, ("OpenCV-third-party", "HarfBuzz", "ittnotify", "OFL-1.1")),
     "pi-heif": ("It comes with libheif and libde265, copyright Dirk Farin and struktur AG, under "
                 "the GNU Lesser\nGeneral Public License, version 3, as separate files that you may "
                 "replace. Their source code is at\nhttps://github.com/strukturag/libheif and "
                 "https://github.com/strukturag/libde265.", ("LGPL-3.0", "GPL-3.0")),
     "pyinstaller": ("Only its launcher and start-up hooks are here. The launcher's exception, "
                     "below, lets it be\ndistributed with a program under any terms.", ()),
+}  # fmt: skip
+#: What the notices call a library that a wheel brings, where that is not in its file's name.
+_KNOWN_AS = {
+    "brotli": "brotli", "icu": "ICU", "qt6": "Qt", "jxl": "libjxl", "jpegxr": "jxrlib",
+    "jxrglue": "jxrlib", "openjp2": "OpenJPEG", "png": "libpng", "webp": "libwebp",
+    "sharpyuv": "libwebp", "scipy_openblas": "OpenBLAS", "pyside6": "PySide6",
+    "shiboken6": "Qt for Python",
 }  # fmt: skip
 
 
@@ -56,10 +85,13 @@ class Component:
     licence: str
     texts: tuple[Path, ...]
     note: str = ""
+    #: Its files that are in the build.
+    files: frozenset[Path] = frozenset()
 
 
 def write_notices(entries: list[Entry], work: Path, output: Path) -> None:
-    """Stop the build if it holds anything under the GPL, or a package that is not a dependency."""
+    """Stop the build if it holds anything under the GPL, a package that is not a dependency, or a
+    binary that has no notice."""
     for place, _, kind in entries:
         if kind != "PYMODULE" and _GPL_FILE.match(PurePath(place).name):
             raise SystemExit(f"{place} is under the GPL, and cannot go into the build.")
@@ -74,7 +106,10 @@ def write_notices(entries: list[Entry], work: Path, output: Path) -> None:
         for path in sources - installed
         if not (is_python(str(path)) or path.is_relative_to(ROOT) or path.is_relative_to(work))
     }
-    parts = [_python(), *_packages(installed), *_system_libraries(system)]
+    python = {path for path in sources if is_python(str(path))}
+    parts = [_python(python), *_packages(installed), *_system_libraries(system)]
+    binaries = {Path(source) for _, source, kind in entries if kind in ("BINARY", "EXTENSION")}
+    covered = _covered(binaries, parts)
     for part in parts:
         if not part.texts:
             print(f"WARNING: no licence text was found for {part.name}.", file=sys.stderr)
@@ -82,15 +117,37 @@ def write_notices(entries: list[Entry], work: Path, output: Path) -> None:
     lines += [f"  {part.name:<26} {part.version:<22} {part.licence}".rstrip() for part in parts]
     for part in parts:
         lines += ["", "=" * 100, f"{part.name} {part.version}", "=" * 100, part.note]
+        if names := covered[part]:
+            lines += ["", textwrap.fill(f"Binary files: {', '.join(names)}", 100)]
         for text in part.texts:
             lines += ["", f"--- {text.name} ---", "", text.read_text("utf-8", errors="replace")]
     output.write_text("\n".join(lines), encoding="utf-8")
 
 
-def _python() -> Component:
+def _covered(binaries: set[Path], parts: list[Component]) -> dict[Component, list[str]]:
+    """The names of each part's binaries. Another project's library that a wheel brings along must
+    be named in that wheel's notices."""
+    covered: dict[Component, list[str]] = {part: [] for part in parts}
+    for file in sorted(binaries):
+        part = next((part for part in parts if {file, file.resolve()} & part.files), None)
+        if part is None or not part.texts:
+            raise SystemExit(f"{file} has no licence notice, and cannot go into the build.")
+        library = re.match(r"lib([a-z0-9_]+)", file.name.lower())
+        if library and is_installed(str(file)) and "plugins" not in file.parts:
+            aliases = (name for start, name in _KNOWN_AS.items() if library[1].startswith(start))
+            name = next(aliases, library[1]).lower()
+            texts = (f"{text.name} {text.read_text('utf-8', 'replace')}" for text in part.texts)
+            if not any(name in text.lower() for text in (part.note, *texts)):
+                raise SystemExit(f"The notices of {part.name} do not name {file.name}.")
+        covered[part].append(file.name)
+    return covered
+
+
+def _python(files: set[Path]) -> Component:
     folders = (sysconfig.get_path("stdlib"), sys.base_prefix)
     texts = tuple(file for folder in folders for file in Path(folder).glob("LICENSE*.txt"))
-    return Component("Python", platform.python_version(), "PSF-2.0", texts)
+    texts += (TEXTS / "Python-third-party.txt",)
+    return Component("Python", platform.python_version(), "PSF-2.0", texts, "", frozenset(files))
 
 
 def _packages(files: set[Path]) -> list[Component]:
@@ -112,7 +169,8 @@ def _packages(files: set[Path]) -> list[Component]:
         texts = [file for file in sorted(own) if _is_licence(file)]
         texts += [TEXTS / f"{text}.txt" for text in more]
         once = {text.read_bytes(): text for text in texts}
-        parts.append(Component(package.name, package.version, licence, tuple(once.values()), note))
+        named = package.name, package.version, licence
+        parts.append(Component(*named, tuple(once.values()), note, frozenset(own)))
     if unclaimed:
         raise SystemExit(
             f"{min(unclaimed)} belongs to no dependency, and cannot go into the build."
@@ -140,24 +198,27 @@ def _licence(package: metadata.Distribution) -> str:
 
 
 def _system_libraries(files: set[Path]) -> list[Component]:
-    """dpkg and rpm know a library's terms; without them it is only named."""
-    found: defaultdict[tuple[str, str, tuple[Path, ...]], list[str]] = defaultdict(list)
+    """dpkg and rpm know a library's terms. Elsewhere they are `TEXTS`/FILE.txt, added by hand."""
+    found: defaultdict[tuple[str, str, tuple[Path, ...]], list[Path]] = defaultdict(list)
     for file in sorted(files):
         real = file.resolve()
         if owner := _ask("dpkg-query", "--search", f"*/{real.parent.name}/{real.name}"):
             package = owner.split(": ")[0]
             name, version = package.split(":")[0], _ask("dpkg-query", "-Wf${Version}", package)
             texts = [f"/usr/share/doc/{name}/copyright"]
+            if Path(texts[0]).is_file():
+                # Debian's notices refer to the common licences, and do not repeat them.
+                notice = Path(texts[0]).read_text("utf-8", "replace")
+                texts += sorted(set(re.findall(r"/usr/share/common-licenses/[\w.-]*\w", notice)))
         else:
             name = _ask("rpm", "-qf", "--queryformat=%{NAME}", str(real)) or file.name
             version = _ask("rpm", "-qf", "--queryformat=%{VERSION}", str(real))
             texts = _ask("rpm", "-qf", "--licensefiles", str(real)).splitlines()
-        found[name, version, tuple(filter(Path.is_file, map(Path, texts)))].append(file.name)
+        texts.append(str(TEXTS / f"{file.name}.txt"))
+        found[name, version, tuple(filter(Path.is_file, map(Path, texts)))].append(file)
     return [
-        Component(name, version, "see its text", texts, f"Only {', '.join(names)}.")
-        if texts
-        else Component(name, version, "terms not found", ())
-        for (name, version, texts), names in found.items()
+        Component(name, version, "see its text", texts, "", frozenset(own))
+        for (name, version, texts), own in found.items()
     ]
 
 
