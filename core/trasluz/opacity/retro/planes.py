@@ -64,7 +64,7 @@ def _nearest(packed: bytes, shape: tuple[int, int]) -> Plane:
     _, labels = cv2.distanceTransformWithLabels(
         1 - known.reshape(shape), cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL
     )
-    return np.flatnonzero(known)[labels - 1]
+    return np.flatnonzero(known)[labels.astype(np.intp) - 1]
 
 
 def shrunk(mask: Mask, by: float) -> Mask:

@@ -29,15 +29,18 @@ def descreened(rgb: Plane, usable: Mask) -> Plane:
     detail = inks - blurred(inks, 2.5)
     # Sharp edges would otherwise bury the peaks.
     limit = 4 * quantile(np.abs(detail[..., 0]), usable, 0.5) + 0.004
-    detail = detail.clip(-limit, limit).view(np.complex64)[..., 0] * usable
-    power = np.abs(fft.fft2(detail, (size, size))) ** 2
+    packed = detail.clip(-limit, limit).view(np.complex64)[..., 0] * usable
+    power = np.abs(fft.fft2(packed, (size, size))) ** 2
     power = fft.fftshift(power + np.roll(power[::-1, ::-1], 1, (0, 1)))
     level = 10 * np.log(blurred(power, 0.8) / int(usable.sum()) + 1e-7) + 165
     usual = cv2.medianBlur(level.clip(0, 255).astype(np.uint8), 21)
     frequency = fft.fftshift(fft.fftfreq(size))
     fast = np.hypot(frequency, frequency[:, None]) > SLOWEST
     peaks = fast & (level - usual > 20 * np.log(PROMINENCE))
-    if not peaks.any():
+    # Dots repeat in two directions at least; lashes and straight edges have peaks along only one.
+    row, column = np.nonzero(peaks)
+    turns = np.exp(2j * np.arctan2(frequency[row], frequency[column]))
+    if not peaks.any() or abs(turns.mean()) > 0.9:
         return rgb
     away = cv2.distanceTransform((~peaks).astype(np.uint8), cv2.DIST_L2, 3) / (size * NOTCH)
     notch = fft.ifftshift(np.exp(-0.5 * away**2))[:, : size // 2 + 1]
