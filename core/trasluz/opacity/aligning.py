@@ -59,6 +59,8 @@ class EyeAlignment:
         What gave the scale.
     irises_seen : bool
         Whether both photographs show the fibres of the iris.
+    softening : float
+        How many times more blurred the pupil's margin is in the second.
 
     Examples
     --------
@@ -76,6 +78,7 @@ class EyeAlignment:
     turn_from: str | None
     scale_from: str
     irises_seen: bool
+    softening: float
 
     @property
     def text(self) -> str:
@@ -132,7 +135,9 @@ def _aligned(first: Prepared, second: Prepared) -> EyeAlignment:
     start, end = (place_of(visit, visit.circle.centre) for visit in visits)
     matrix = np.column_stack([axes, end + shift - axes @ start])
     seen = min(matching.streakiness(iris) for iris in irises) > STREAKED
-    return EyeAlignment(matrix, turn, scale, after / before / scale, turn_from, scale_from, seen)
+    softening = matching.margin_width(second) / matching.margin_width(first)
+    dilation = after / before / scale
+    return EyeAlignment(matrix, turn, scale, dilation, turn_from, scale_from, seen, softening)
 
 
 def _convinces(name: str, match: PatternMatch) -> bool:

@@ -112,13 +112,26 @@ def streakiness(pattern: Plane) -> float:
     return float((pattern[:-apart] * pattern[apart:]).sum() / (np.square(pattern).sum() + 1e-9))
 
 
+def _across_margin(prepared: Prepared, offsets: Floats) -> tuple[Floats, Plane]:
+    """The outline's radii, and how fast the colour changes at `offsets` from it."""
+    view, outline = prepared.view, _pupil_radii(prepared)
+    centre = view.to_view(prepared.circle.centre)
+    colours = _along_rays(blurred(view.rgb, 1), centre, RADIUS * (outline + offsets))
+    return outline, np.linalg.norm(np.gradient(colours, axis=0), axis=2) + 1e-6
+
+
+def margin_width(prepared: Prepared) -> float:
+    """How wide the pupil's margin is blurred, as a share of the radius."""
+    step = 0.005
+    slope = _across_margin(prepared, np.arange(-0.12, 0.12, step)[:, None])[1]
+    return step * float(np.median((slope > 0.5 * slope.max(axis=0)).sum(axis=0)))
+
+
 def margin_pattern(prepared: Prepared) -> Plane:
     """The small bumps of the pupil's margin, as one ring."""
-    view, offsets = prepared.view, np.linspace(-0.06, 0.06, 25)[:, None]
-    centre, outline = view.to_view(prepared.circle.centre), _pupil_radii(prepared)
-    colours = _along_rays(blurred(view.rgb, 1), centre, RADIUS * (outline + offsets))
-    slope = np.square(np.gradient(colours, axis=0)).sum(axis=2) ** 2 + 1e-20
-    radii = (outline + (slope * offsets).sum(axis=0) / slope.sum(axis=0))[None]
+    offsets = np.linspace(-0.06, 0.06, 25)[:, None]
+    outline, slope = _across_margin(prepared, offsets)
+    radii = (outline + (slope**4 * offsets).sum(axis=0) / (slope**4).sum(axis=0))[None]
     bumps = _round_blur(radii, 0.01, 1.5) - _round_blur(radii, 0.01, 9)
     return bumps / np.sqrt(_round_blur(bumps**2, 0.01, 14) + 0.0005**2)
 

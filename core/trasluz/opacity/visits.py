@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import asdict, dataclass
+from math import hypot
 from typing import Any
 
 from trasluz.errors import ParameterError
@@ -19,8 +20,8 @@ REPEATABILITY = 3.0
 ALIKE = 90.0
 #: So many points of clearing are more than the method's own noise.
 MUCH_CLEARED = 10.0
-#: From this texture score, a lens has a pattern that a second photograph should show too.
-GRAINED = 1.0
+#: One margin this many times more blurred than the other was focused on another plane.
+REFOCUSED = 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +123,7 @@ class Visits:
         lesser, greater = (self.first, self.second) if old < new else (self.second, self.first)
         above = lesser.ranges["whole"]["area_percent"][1] - lesser.whole.area_percent
         below = greater.whole.area_percent - greater.ranges["whole"]["area_percent"][0]
-        return abs(new - old) > max(REPEATABILITY, above + below)
+        return abs(new - old) > max(REPEATABILITY, hypot(above, below))
 
     @property
     def verdict(self) -> str:
@@ -158,8 +159,7 @@ class Visits:
         """Whether both have a pattern to be known by, and yet nothing matches."""
         marked = all(5 < visit.whole.area_percent < 90 for visit in (self.first, self.second))
         alignment = self.alignment
-        grained = all(visit.whole.texture_score > GRAINED for visit in (self.first, self.second))
-        return alignment.turn_from is None and (alignment.irises_seen or (marked and grained))
+        return alignment.turn_from is None and (alignment.irises_seen or marked)
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -206,9 +206,11 @@ class Visits:
             ): self._different_eyes,
             msg(
                 "How far the eye turned between the visits could not be established, so the map"
-                " takes both photographs to be upright.",
+                " takes both photographs to be upright; check that they are of the same eye.",
                 code="opacity-visits-turn-unknown",
-            ): placed and alignment.turn_from is None and not self._different_eyes,
+            ): (placed or self.changed)
+            and alignment.turn_from is None
+            and not self._different_eyes,
             msg(
                 "Nothing but the pupil gave the scale between the visits, so a wider or narrower"
                 " pupil may pass for a change in the opacity.",
@@ -220,6 +222,17 @@ class Visits:
                 cleared=growth.cleared_percent,
                 code="opacity-visits-cleared",
             ): growth.cleared_percent >= MUCH_CLEARED and not self._different_eyes,
+            msg(
+                "The two visits are focused differently, which changes what looks opaque.",
+                code="opacity-visits-different-focus",
+            ): moved > REPEATABILITY and not 1 / REFOCUSED < alignment.softening < REFOCUSED,
+            msg(
+                "The change is within the figures' ranges, but {grew:.0f}% of the lens looks newly"
+                " opaque; check the map.",
+                grew=growth.grew_percent,
+                code="opacity-visits-possible-growth",
+            ): not self.changed
+            and growth.grew_percent > REPEATABILITY + 2 * growth.cleared_percent,
             msg(
                 "The two visits have too little of the lens in common for a map of what grew.",
                 code="opacity-visits-little-in-common",
