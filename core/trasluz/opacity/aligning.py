@@ -18,9 +18,9 @@ from trasluz.opacity.matching import PatternMatch, pixels_of, place_of
 from trasluz.opacity.preparation import Prepared
 
 #: For each pattern, the least correlation and lead of a match. Two different eyes stay below them.
-CONVINCING = {"iris": (0.18, 2.0), "lens": (0.25, 1.8), "margin": (0.45, 1.7)}
-#: Two patterns agree within this many degrees.
-AGREEING = 3.0
+CONVINCING = {"iris": (0.18, 2.0), "lens": (0.2, 1.8), "margin": (0.45, 1.7)}
+#: A lens whose turn is within this many degrees of one already found needs only this lead.
+AGREEING, SECONDING = 3.0, 1.4
 #: From this `matching.streakiness`, an iris shows its fibres.
 STREAKED = 0.1
 #: The lens may correct the limbus's scale by this factor at most.
@@ -125,7 +125,8 @@ def _aligned(first: Prepared, second: Prepared) -> EyeAlignment:
     if len(limbi) == 2:
         scale, scale_from = limbi[1] / limbi[0], "limbus"
     lens = matches["lens"]
-    if lens.size and _convinces("lens", lens) and abs(_between(lens.turn, turn)) < AGREEING:
+    agrees = turn_from and lens.lead >= SECONDING and abs(_between(lens.turn, turn)) < AGREEING
+    if lens.size and agrees:
         by_lens = lens.size * after / before
         if scale_from == "pupil" or 1 / REFINING < by_lens / scale < REFINING:
             scale, scale_from, shift = by_lens, "lens", after * np.array(lens.shift)

@@ -9,7 +9,7 @@ from scipy import fft
 
 from trasluz._shared.values import LUMA
 from trasluz.geometry import Floats
-from trasluz.opacity.preparation import Prepared
+from trasluz.opacity.preparation import THRESHOLDS, Prepared
 from trasluz.opacity.reading import RADIUS, RIM
 from trasluz.opacity.resampled_view import Mask, Plane, blurred, depth, view_around
 
@@ -159,12 +159,14 @@ def _vertex(before: float, at: float, after: float) -> float:
 
 
 def lens_pattern(prepared: Prepared) -> Plane:
-    """The lens's grain at an even contrast, so that an edge that has grown does not decide."""
+    """The lens's grain at an even contrast."""
     known: Mask = (depth(prepared.pupil) > 1.5 * RIM * RADIUS) & (depth(~prepared.reflections) > 4)
     level = np.log(prepared.view.rgb @ LUMA + 0.03) * known
-    fine, broad = (blurred(level, s) / np.maximum(blurred(known, s), 1e-3) for s in (2, 5))
+    fine, broad = (blurred(level, s) / np.maximum(blurred(known, s), 1e-3) for s in (1.3, 3))
     detail = (fine - broad) * known
-    return detail / np.sqrt(blurred(detail**2, 6) + 0.008**2)
+    # An opacity's inside stays where it was, but its edge moves as it grows.
+    inside = depth(prepared.strength > THRESHOLDS[prepared.lighting]) > 4
+    return (0.3 + 0.7 * blurred(inside, 2)) * detail / np.sqrt(blurred(detail**2, 6) + 0.006**2)
 
 
 def match_lenses(first: Prepared, second: Prepared) -> PatternMatch:
@@ -187,9 +189,8 @@ def match_lenses(first: Prepared, second: Prepared) -> PatternMatch:
         rows = np.arange(-MOST_RINGS, MOST_RINGS + 1)
         return np.stack([fft.irfft2(spectrum(second, s) * fixed, shape)[rows] for s in shifts])
 
-    shifts = SHIFT_STEP * np.array(
-        [s for s in product(range(-3, 4), repeat=2) if np.hypot(*s) < 3.2]
-    )
+    grid = np.array(list(product(range(-3, 4), repeat=2)))
+    shifts = SHIFT_STEP * grid[np.linalg.norm(grid, axis=1) < 3.2]
     coarse = scores(shifts)
     lead = _peak(coarse.max(axis=(0, 1)))[2]
     nearby = np.array(list(product((-1, 0, 1), repeat=2))) * SHIFT_STEP / 3
