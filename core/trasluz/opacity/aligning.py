@@ -111,8 +111,10 @@ def align_eyes(first: Prepared, second: Prepared) -> EyeAlignment:
 def _aligned(first: Prepared, second: Prepared) -> EyeAlignment:
     visits = first, second
     before, after = (pixels_of(visit, visit.circle.radius) for visit in visits)
-    limbi = [pixels_of(visit, visit.iris.radius) for visit in visits if visit.iris is not None]
-    irises = [matching.iris_pattern(matching.iris_strip(v, len(limbi) == 2)) for v in visits]
+    limbi = _limbi(first, second)
+    sides = (None, None) if limbi is None else limbi
+    strips = (matching.iris_strip(*each) for each in zip(visits, sides, strict=True))
+    irises = [matching.iris_pattern(strip) for strip in strips]
     matches = {
         "iris": matching.match_rings(*irises),
         "lens": matching.match_lenses(first, second),
@@ -122,8 +124,8 @@ def _aligned(first: Prepared, second: Prepared) -> EyeAlignment:
     turn = matches[turn_from].turn if turn_from else 0.0
 
     scale, scale_from, shift = after / before, "pupil", np.zeros(2)
-    if len(limbi) == 2:
-        scale, scale_from = limbi[1] / limbi[0], "limbus"
+    if limbi is not None:
+        scale, scale_from = scale * float(limbi[1].sum() / limbi[0].sum()), "limbus"
     lens = matches["lens"]
     agrees = turn_from and lens.lead >= SECONDING and abs(_between(lens.turn, turn)) < AGREEING
     if lens.size and agrees:
@@ -139,6 +141,20 @@ def _aligned(first: Prepared, second: Prepared) -> EyeAlignment:
     softening = matching.margin_width(second) / matching.margin_width(first)
     dilation = after / before / scale
     return EyeAlignment(matrix, turn, scale, dilation, turn_from, scale_from, seen, softening)
+
+
+def _limbi(first: Prepared, second: Prepared) -> Floats | None:
+    """The limbus's distances as (visit, side). One side may have to stand for both."""
+    sides = np.array([matching.limbus_sides(first), matching.limbus_sides(second)])
+    ratios = np.log(sides[1] / sides[0])
+    if np.isnan(sides).all(axis=1).any():
+        return None
+    if np.isnan(ratios).all():  # each shows another side
+        return np.nanmax(sides, axis=1, keepdims=True).repeat(2, axis=1)
+    if abs(ratios[0] - ratios[1]) < 0.12:
+        return sides
+    # Where the two disagree, one is the edge of a beam or a lid: believe the lesser dilation.
+    return sides[:, [np.nanargmin(np.abs(ratios))] * 2]
 
 
 def _convinces(name: str, match: PatternMatch) -> bool:

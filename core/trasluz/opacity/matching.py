@@ -24,6 +24,8 @@ INNERMOST, RING_STEP = 0.15, 1.02
 MOST_RINGS = 18
 #: Parallax moves an opacity within the pupil; it is sought in steps of this share of the radius.
 SHIFT_STEP = 0.03
+#: The logarithm of the whiteness rises by at least this from the iris to the sclera.
+SCLERA_RISE = 0.15
 
 
 @dataclass(frozen=True)
@@ -72,17 +74,48 @@ def _pupil_radii(prepared: Prepared) -> Floats:
     return _round_blur(0.5 + 0.004 * inside.sum(axis=0, keepdims=True), 0.01, 3)[0].astype(float)
 
 
-def iris_strip(prepared: Prepared, to_limbus: bool) -> Plane:
-    """The iris unrolled from the pupil outwards, which undoes dilation, as (ring, ray, colour).
+def limbus_sides(prepared: Prepared) -> Floats:
+    """How far the sclera begins to the right and the left of the pupil's centre, in its radii.
 
-    This is Daugman's rubber sheet. It is NaN beyond the picture and where it is burnt out.
+    NaN where it is not seen. The circle in ``prepared.iris`` may have settled on an arcus, which
+    is near enough to know an eye by but not to scale it.
+    """
+    sides = np.full(2, np.nan)
+    if prepared.iris is None:
+        return sides
+    radius, size, window = prepared.circle.radius, 360, 6
+    reach = 1.45 * prepared.iris.radius / radius
+    centre = place_of(prepared, prepared.circle.centre)
+    view = view_around(prepared.image, centre, reach * pixels_of(prepared, radius), size)
+    radii = np.geomspace(reach / 2.2, reach, 80)
+    whiteness, seen = (
+        _along_rays(plane, np.full(2, (size - 1) / 2), radii[:, None] * size / (2 * reach))
+        for plane in (np.log(view.rgb.min(axis=2) + 0.1), view.covered)
+    )
+    # The sclera stays bright further out, where an arcus or a flash does not.
+    beyond = np.pad(np.where(seen > 0.5, whiteness, 1), ((0, 10), (0, 0)), constant_values=1)
+    spans = np.lib.stride_tricks.sliding_window_view(beyond, 2 * window + 11, axis=0)
+    rise = spans[..., window + 2 :].min(axis=2) - spans[..., : window - 1].mean(axis=2)
+    radii = radii[window:-window]
+    rise *= (seen[2 * window :] > 0.5) & (radii[:, None] > 1.05 * _pupil_radii(prepared))
+    for side, facing in enumerate((1, -1)):
+        rays = rise[:, facing * np.cos(ANGLES) > np.cos(np.radians(25))]
+        edges = radii[rays.argmax(axis=0)][rays.max(axis=0) > SCLERA_RISE]
+        if len(edges) > rays.shape[1] / 2:
+            low, middle, high = np.percentile(edges, (25, 50, 75))
+            sides[side] = middle if high < 1.06 * low else np.nan
+    return sides
+
+
+def iris_strip(prepared: Prepared, sides: Floats | None) -> Plane:
+    """The iris unrolled from the pupil to the limbus's `sides`, as (ring, ray, colour).
+
+    This is Daugman's rubber sheet, which undoes dilation. It is NaN beyond the picture and where
+    it is burnt out.
     """
     centre, radius = place_of(prepared, prepared.circle.centre), prepared.circle.radius
     inner = _pupil_radii(prepared)
-    outer = 1.4 * inner
-    if to_limbus and prepared.iris is not None:
-        x, y = (place_of(prepared, prepared.iris.centre) - centre) / pixels_of(prepared, radius)
-        outer = prepared.iris.radius / radius + x * np.cos(ANGLES) + y * np.sin(ANGLES)
+    outer = 1.4 * inner if sides is None else sides.mean() - np.diff(sides) / 2 * np.cos(ANGLES)
     reach, size = 1.02 * float(max(outer.max(), inner.max())), 420
     view = view_around(prepared.image, centre, reach * pixels_of(prepared, radius), size)
     radii = (inner + np.linspace(0.1, 0.8, 24)[:, None] * (outer - inner)) * size / (2 * reach)
@@ -200,7 +233,8 @@ def match_lenses(first: Prepared, second: Prepared) -> PatternMatch:
     turn, correlation, _ = _peak(fine[shift, ring])
     sizes = fine[shift, :, ray]
     rivals = sizes[np.abs(np.arange(len(sizes)) - ring) >= 6]
-    if rivals.max() > 0.5 * correlation or not 0 < ring < 2 * MOST_RINGS:
+    at_limit = np.linalg.norm(shifts[shift]) > 2.9 * SHIFT_STEP or not 0 < ring < 2 * MOST_RINGS
+    if at_limit or rivals.max() > 0.5 * correlation:
         return PatternMatch(turn, correlation, lead)
     size = RING_STEP ** (ring - MOST_RINGS + _vertex(*sizes[ring - 1 : ring + 2]))
     return PatternMatch(turn, correlation, lead, float(size), tuple(shifts[shift].tolist()))
