@@ -1,11 +1,11 @@
 """Noticing that a source is no longer the image that a session was made with."""
 
 import hashlib
-import zlib
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from isal import isal_zlib
 
 from trasluz.i18n import msg
 from trasluz.image import Image
@@ -79,7 +79,7 @@ def _voxels(image: Image, progress: Progress) -> str:
     for frame in map(image.frame, range(image.frames)):
         for k in range(image.geometry.shape[2]):
             progress.check()
-            sums.append(zlib.crc32(np.ascontiguousarray(frame.picture(k), order).data))
+            sums.append(isal_zlib.crc32(np.ascontiguousarray(frame.picture(k), order).data))
     return _short(image.shape, order.str, sums)
 
 

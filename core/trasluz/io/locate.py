@@ -9,8 +9,9 @@ from trasluz.errors import ParameterError, ReadError
 from trasluz.i18n import msg
 from trasluz.io import sniff, unsupported
 from trasluz.io.files import peek
+from trasluz.io.packing import packing_of, unpacked
 from trasluz.io.raw import NeedsLayout
-from trasluz.io.voxels import CHUNK, packing_of, reading, unpacked
+from trasluz.io.voxels import CHUNK, reading
 
 PICTURE_NAME = re.compile(r"(?i).*\.(png|bmp|tiff?|jpe?g|gif|webp|hei[cf]|hif)")
 _IMAGE_NAME = re.compile(r"(?i).*\.(nii|hdr|nrrd|nhdr|mh[ad]|dcm|ima)(\.gz)?")

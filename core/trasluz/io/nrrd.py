@@ -12,10 +12,11 @@ from trasluz.geometry import LPS_TO_RAS, Geometry, Orientation
 from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.io import record, text_header
+from trasluz.io.packing import packed
 from trasluz.io.pictures.pixels import white_of
 from trasluz.io.sniff import NRRD
 from trasluz.io.text_header import Storage, next_line, numbers
-from trasluz.io.voxels import damaged, packed, write_voxels
+from trasluz.io.voxels import damaged, write_voxels
 from trasluz.metadata import Note, Source
 from trasluz.progress import Progress
 

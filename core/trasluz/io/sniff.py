@@ -6,7 +6,7 @@ import zlib
 from pathlib import Path
 
 from trasluz._shared.text_files import plain_text
-from trasluz.io.voxels import GZIP_MAGIC
+from trasluz.io.packing import GZIP_MAGIC
 
 NIFTI, NRRD, METAIMAGE, TIFF, DICOM = "NIfTI", "NRRD", "MetaImage", "TIFF", "DICOM"
 HEIC = "HEIC"

@@ -1,11 +1,7 @@
 """Blocks of voxels in files: the part that NIfTI, Analyze, NRRD, MetaImage and raw share."""
 
-import bz2
 import contextlib
-import gzip
-import io
 import math
-import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,9 +12,9 @@ from numpy.typing import DTypeLike, NDArray
 from trasluz import limits
 from trasluz.errors import Cancelled, GeometryError, ReadError, TrasluzError
 from trasluz.i18n import msg
+from trasluz.io.packing import BLOCK, unpacked
 from trasluz.progress import Progress
 
-GZIP_MAGIC = b"\x1f\x8b\x08"
 #: Bytes moved between two checks for cancellation.
 CHUNK = 4 << 20
 #: No deflate stream unpacks to more than this many times its size.
@@ -71,24 +67,6 @@ def check_size(path: Path | str, shape: Sequence[int], dtype: DTypeLike) -> None
     limits.check_voxels(shape, dtype, path)
 
 
-def packing_of(path: Path) -> str:
-    with path.open("rb") as stream:
-        return "gzip" if stream.read(3) == GZIP_MAGIC else ""
-
-
-@contextlib.contextmanager
-def unpacked(path: Path, packing: str, start: int = 0) -> Iterator[Any]:
-    """A stream of the file from `start`; `packing` is "", "gzip", "zlib" or "bzip2"."""
-    with path.open("rb") as stream:
-        stream.seek(start)
-        if packing == "gzip":
-            yield gzip.GzipFile(fileobj=stream)
-        elif packing == "bzip2":
-            yield bz2.BZ2File(stream)
-        else:
-            yield _Inflater(stream) if packing else stream
-
-
 def read_voxels(
     path: Path,
     shape: Sequence[int],
@@ -115,7 +93,7 @@ def read_voxels(
         limits.check_unpacked(skip + wanted, path)
     voxels = allocate(path, shape, stored.newbyteorder("="))
     flat = voxels.reshape(-1, order="F")
-    step = CHUNK // stored.itemsize
+    step = (BLOCK if packing else CHUNK) // stored.itemsize
     with unpacked(path, packing, start) as stream:
         for done in range(0, skip, CHUNK):
             progress.check()
@@ -133,46 +111,18 @@ def read_voxels(
 
 def write_voxels(stream: Any, voxels: NDArray[Any], dtype: DTypeLike, progress: Progress) -> None:
     """Write with the first axis fastest, a piece at a time, whatever the order in memory."""
-    stored = np.dtype(dtype)
-    pieces = np.nditer(
-        voxels,
-        ["external_loop", "buffered"],
-        op_dtypes=[stored],
-        order="F",
-        casting="unsafe",
-        buffersize=CHUNK // 4 // stored.itemsize,
-    )
-    done = 0
-    for piece in pieces:
+    stored, done = np.dtype(dtype), 0
+    for piece in _pieces(voxels.T, BLOCK // stored.itemsize):
         progress.report(done / voxels.size, msg("Writing"))
-        block = np.ascontiguousarray(piece)
-        stream.write(block.data)
-        done += block.size
+        stream.write(np.ascontiguousarray(piece, stored).reshape(-1).view(np.uint8).data)
+        done += piece.size
 
 
-@contextlib.contextmanager
-def packed(stream: Any, compress: bool) -> Iterator[Any]:
-    """Write through gzip, with neither a file name nor a time in its header."""
-    if not compress:
-        yield stream
-        return
-    with gzip.GzipFile("", "wb", 1, stream, mtime=0) as packer:
-        yield packer
-
-
-class _Inflater(io.BufferedIOBase):
-    """Reads a zlib stream, which the standard library can only do all at once."""
-
-    def __init__(self, stream: Any) -> None:
-        self._stream = stream
-        self._zlib = zlib.decompressobj(zlib.MAX_WBITS | 32)
-
-    def read(self, size: int | None = CHUNK) -> bytes:
-        parts, missing = [], size or 0
-        while missing > 0 and not self._zlib.eof:
-            source = self._zlib.unconsumed_tail or self._stream.read(CHUNK // 8)
-            parts.append(self._zlib.decompress(source, missing))
-            if not source and not parts[-1]:
-                raise EOFError
-            missing -= len(parts[-1])
-        return b"".join(parts)
+def _pieces(array: NDArray[Any], most: int) -> Iterator[NDArray[Any]]:
+    """Views of at most this many values, which follow each other with the last axis fastest."""
+    if rows := most // array[0].size:
+        for first in range(0, len(array), rows):
+            yield array[first : first + rows]
+    else:
+        for part in array:
+            yield from _pieces(part, most)

@@ -9,8 +9,9 @@ import nibabel as nib
 
 from trasluz.i18n import msg
 from trasluz.io import record
+from trasluz.io.packing import packing_of, unpacked
 from trasluz.io.sniff import header_order
-from trasluz.io.voxels import damaged, packing_of, unpacked
+from trasluz.io.voxels import damaged
 
 #: NIfTI's code for an extension that holds plain text.
 COMMENT = 6

@@ -14,9 +14,10 @@ from trasluz.image import Image
 from trasluz.io import record
 from trasluz.io.nifti.grid import analyze_grid, nifti_grid, unplaced_grid
 from trasluz.io.nifti.header import NiftiHeader, read_header
+from trasluz.io.packing import packing_of
 from trasluz.io.pictures.pixels import white_of
 from trasluz.io.sniff import companion
-from trasluz.io.voxels import allocate, packing_of, read_voxels
+from trasluz.io.voxels import allocate, read_voxels
 from trasluz.metadata import DisplayHints, Note, Source, WindowPreset
 from trasluz.progress import Progress
 

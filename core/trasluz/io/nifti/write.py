@@ -21,8 +21,9 @@ from trasluz.io.arrange import is_sheared, reordered
 from trasluz.io.nifti.grid import FROM_ONE, MIRROR, read_mat, stated_spaces
 from trasluz.io.nifti.header import extension
 from trasluz.io.nifti.read import RGB_VECTOR
+from trasluz.io.packing import packed
 from trasluz.io.sniff import companion, stem_of
-from trasluz.io.voxels import packed, write_voxels
+from trasluz.io.voxels import write_voxels
 from trasluz.metadata import Note
 from trasluz.progress import Progress
 
