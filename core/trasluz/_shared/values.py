@@ -24,9 +24,17 @@ def real_values(data: NDArray[Any], padding: Window | None = None) -> Iterator[N
         if values.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
             values = values[finite]
         if padding is not None:
-            values = values[(values < padding[0]) | (values > padding[1])]
+            values = values[not_padding(values, padding)]
         if values.size:
             yield values
+
+
+def not_padding(values: NDArray[Any], padding: Window) -> NDArray[np.bool_]:
+    low, high = padding
+    if values.dtype.kind != "f" and math.isfinite(low) and math.isfinite(high):
+        # Against a float, every whole number would first be converted.
+        low, high = math.ceil(low), math.floor(high)
+    return np.asarray((values < low) | (values > high))
 
 
 def value_range(data: NDArray[Any], padding: Window | None = None) -> Window:

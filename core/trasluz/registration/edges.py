@@ -22,6 +22,8 @@ HALF_EDGE = 1.0
 HALF_UPTAKE_EDGE = 3.0
 #: A change of less than this share of the range across a voxel is never an edge.
 FAINTEST = 0.004
+#: So many voxels are worked on together, which a core's cache holds.
+_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +37,26 @@ class EdgeField:
     @classmethod
     def of(cls, volume: MatchingVolume, half_edge: float = HALF_EDGE) -> "EdgeField":
         """Of a `smoothed` volume."""
-        data = volume.data
-        along = [
-            np.gradient(data, axis=at) if n > 1 else 0 * data for at, n in enumerate(data.shape)
-        ]
-        slopes = np.stack(along, axis=-1) @ volume.grid.inverse[:3, :3].astype(np.float32)
-        power = _power(slopes)
+        data, to_world = volume.data, volume.grid.inverse[:3, :3].astype(np.float32)
+        normals, power = np.empty((*data.shape, 3), np.float32), np.empty(data.shape, np.float32)
+        step = _AT_ONCE // data[0].size + 1
+        parts = [slice(start, start + step) for start in range(0, len(data), step)]
+        for part in parts:
+            before = min(part.start, 1)
+            slab = data[part.start - before : part.stop + 1]
+            slopes = np.empty(normals[part].shape, np.float32)
+            for at, n in enumerate(data.shape):
+                along = np.gradient(slab, axis=at) if n > 1 else 0 * slab
+                slopes[..., at] = along[before : before + step]
+            power[part] = _power(np.matmul(slopes, to_world, out=normals[part]))
         inside = power[(data > 0.05) & np.isfinite(power)]
-        usual = half_edge**2 * float(np.median(inside)) if inside.size else 0.0
-        floor = max(usual, (FAINTEST / float(volume.spacing.min())) ** 2)
-        normals = slopes / np.sqrt(power + floor)[..., np.newaxis]
-        return cls(np.ascontiguousarray(normals, np.float32), volume.grid)
+        usual = float(np.median(inside, overwrite_input=True)) if inside.size else 0.0
+        floor = max(half_edge**2 * usual, (FAINTEST / float(volume.spacing.min())) ** 2)
+        for part in parts:
+            lengths = np.sqrt(power[part] + floor)
+            for at in range(3):
+                normals[part, :, :, at] /= lengths
+        return cls(normals, volume.grid)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +78,17 @@ class EdgeProbe:
         weights: NDArray[Any] | None = None,
     ) -> "EdgeProbe":
         """The points are drawn in proportion to the strength of the edge, times `weights`."""
-        strength = np.nan_to_num(_power(field.normals)).astype(np.float64)
-        running = np.cumsum(strength if weights is None else strength * weights)
+        running = np.empty(field.grid.shape)
+        for plane, normals in enumerate(field.normals):
+            strength = np.fmax(_power(normals), 0, out=running[plane])
+            if weights is not None:
+                strength *= weights[plane]
+        running = np.cumsum(running, out=running.reshape(-1))
         if not running[-1] > 0:
             return cls(np.empty((0, 3)), np.empty((0, 3)), other, progress)
         picks = (np.arange(count) + np.random.default_rng(0).random(count)) / count
-        cells = np.unravel_index(np.searchsorted(running, picks * running[-1]), strength.shape)
-        normals = field.normals[cells] / np.sqrt(strength[cells])[:, np.newaxis]
+        cells = np.unravel_index(np.searchsorted(running, picks * running[-1]), field.grid.shape)
+        normals = field.normals[cells] / np.sqrt(_power(field.normals[cells]), dtype=float)[:, None]
         return cls(field.grid.to_world(np.transpose(cells)), normals, other, progress)
 
     def part(self, kept: NDArray[np.bool_]) -> "EdgeProbe":
@@ -110,40 +125,39 @@ def _agree(
     points: Any, normals: Any, field: Any, poses: Any, steps: Any, chance: float, out: Any
 ) -> None:
     ni, nj, nk = field.shape[:3]
-    for pose in range(len(steps)):
-        m, r, total, landed = steps[pose], poses[pose], 0.0, 0.0
-        for at in range(len(points)):
-            x, y, z = points[at, 0], points[at, 1], points[at, 2]
-            i = m[0, 0] * x + m[0, 1] * y + m[0, 2] * z + m[0, 3]
-            j = m[1, 0] * x + m[1, 1] * y + m[1, 2] * z + m[1, 3]
-            k = m[2, 0] * x + m[2, 1] * y + m[2, 2] * z + m[2, 3]
+    flat, m, r = field.reshape(-1), steps, poses
+    totals, landed = np.zeros(len(steps)), np.zeros(len(steps))
+    # Poses that are tried together are alike, so a point finds its voxels still in the cache.
+    for at in range(len(points)):
+        x, y, z = points[at, 0], points[at, 1], points[at, 2]
+        u, v, w = normals[at, 0], normals[at, 1], normals[at, 2]
+        for pose in range(len(steps)):
+            i = m[pose, 0, 0] * x + m[pose, 0, 1] * y + m[pose, 0, 2] * z + m[pose, 0, 3]
+            j = m[pose, 1, 0] * x + m[pose, 1, 1] * y + m[pose, 1, 2] * z + m[pose, 1, 3]
+            k = m[pose, 2, 0] * x + m[pose, 2, 1] * y + m[pose, 2, 2] * z + m[pose, 2, 3]
             if not (-0.5 <= i <= ni - 0.5 and -0.5 <= j <= nj - 0.5 and -0.5 <= k <= nk - 0.5):
                 continue
             i, j, k = max(i, 0.0), max(j, 0.0), max(k, 0.0)
             i0, j0, k0 = int(i), int(j), int(k)
-            x, y, z = normals[at, 0], normals[at, 1], normals[at, 2]
-            nx = r[0, 0] * x + r[0, 1] * y + r[0, 2] * z
-            ny = r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
-            nz = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
-            value = 0.0
+            nx = r[pose, 0, 0] * u + r[pose, 0, 1] * v + r[pose, 0, 2] * w
+            ny = r[pose, 1, 0] * u + r[pose, 1, 1] * v + r[pose, 1, 2] * w
+            nz = r[pose, 2, 0] * u + r[pose, 2, 1] * v + r[pose, 2, 2] * w
+            cell = 3 * ((i0 * nj + j0) * nk + k0)
+            di, dj, dk = 3 * nj * nk * (i0 < ni - 1), 3 * nk * (j0 < nj - 1), 3 * (k0 < nk - 1)
+            i, j, k, value = i - i0, j - j0, k - k0, 0.0
             # The agreement is interpolated, and not the gradient, which would be blurred by it
             # and so favour poses that land on voxel centres.
-            for a in range(2):
-                wa, ia = (i - i0 if a else 1 - i + i0), min(i0 + a, ni - 1)
-                for b in range(2):
-                    wb, jb = wa * (j - j0 if b else 1 - j + j0), min(j0 + b, nj - 1)
-                    for c in range(2):
-                        weight, kc = wb * (k - k0 if c else 1 - k + k0), min(k0 + c, nk - 1)
-                        gx, gy, gz = (
-                            field[ia, jb, kc, 0],
-                            field[ia, jb, kc, 1],
-                            field[ia, jb, kc, 2],
-                        )
-                        along = gx * nx + gy * ny + gz * nz
-                        value += weight * (along * along - chance * (gx * gx + gy * gy + gz * gz))
+            for corner in range(8):
+                a, b, c = corner >> 2, corner >> 1 & 1, corner & 1
+                weight = (i if a else 1 - i) * (j if b else 1 - j) * (k if c else 1 - k)
+                first = cell + a * di + b * dj + c * dk
+                gx, gy = flat[np.uint64(first)], flat[np.uint64(first + 1)]
+                gz = flat[np.uint64(first + 2)]
+                along = gx * nx + gy * ny + gz * nz
+                value += weight * (along * along - chance * (gx * gx + gy * gy + gz * gz))
             if not np.isnan(value):
-                total += value
-                landed += 1
-        if landed:
-            out[pose, 0] = total / landed / (1 - chance)
-            out[pose, 1] = landed / len(points)
+                totals[pose] += value
+                landed[pose] += 1
+    for pose in range(len(steps)):
+        out[pose, 0] = totals[pose] / max(landed[pose], 1) / (1 - chance)
+        out[pose, 1] = landed[pose] / max(len(points), 1)

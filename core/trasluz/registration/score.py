@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from trasluz._shared.parallel import inline, kernel, over_slabs
 from trasluz.geometry import Floats
 from trasluz.progress import Progress
+from trasluz.registration.filters import interpolated
 from trasluz.registration.volumes import MatchingVolume
 
 BINS = 16
@@ -33,15 +34,17 @@ class Probe:
     def of(
         cls, volume: MatchingVolume, other: MatchingVolume, count: int, progress: Progress
     ) -> "Probe":
-        from scipy import ndimage
-
         random = np.random.default_rng(0)
-        cells = np.argwhere(np.isfinite(volume.data))
-        picks = np.linspace(0, len(cells), count, endpoint=False)
-        picks += random.uniform(0, len(cells) / count, count)
-        indices = cells[picks.astype(int)] + random.uniform(-0.5, 0.5, (count, 3))
+        usable = np.isfinite(volume.data)
+        total = np.count_nonzero(usable)
+        picks = np.linspace(0, total, count, endpoint=False)
+        cells = (picks + random.uniform(0, total / count, count)).astype(int)
+        if total < usable.size:
+            cells = np.flatnonzero(usable)[cells]
+        indices = np.transpose(np.unravel_index(cells, usable.shape))
+        indices = indices + random.uniform(-0.5, 0.5, (count, 3))
         indices = np.clip(indices, 0, np.array(volume.grid.shape) - 1)
-        values = ndimage.map_coordinates(volume.data, indices.T, order=1, mode="nearest")
+        values = interpolated(volume.data, indices)
         whole = cls(volume.grid.to_world(indices), values, other, progress)
         return whole.part(np.isfinite(values))
 

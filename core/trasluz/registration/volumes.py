@@ -1,5 +1,6 @@
 """Images made fit for matching: one grey channel, small, smooth, and NaN where there is no data."""
 
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trasluz._shared.resample import sample
-from trasluz._shared.values import LUMA
+from trasluz._shared.values import LUMA, not_padding
 from trasluz.errors import ParameterError
 from trasluz.geometry import Floats, Geometry
 from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.progress import Progress
+from trasluz.registration.filters import blurred, dilated
 
 #: Air, in HU. Scanners fill the corners of a slice with lower values, often without saying so.
 AIR = -1000.0
@@ -64,9 +66,11 @@ class MatchingVolume:
     def within(self, grid: Geometry, margin: float = 0.0) -> NDArray[np.bool_]:
         """Which voxels are inside another grid, or within `margin` of it."""
         steps, inside = grid.inverse @ self.grid.affine, np.ones(self.grid.shape, np.bool_)
-        i, j, k = np.ogrid[tuple(map(slice, self.grid.shape))]
-        for (a, b, c, d), count, spacing in zip(steps, grid.shape, grid.spacing, strict=False):
-            from_middle = a * i + b * j + (c * k + d - (count - 1) / 2)
+        indices = np.ogrid[tuple(map(slice, self.grid.shape))]
+        for row, count, spacing in zip(steps, grid.shape, grid.spacing, strict=False):
+            # Between grids with parallel axes this stays a single row of numbers.
+            terms = (a * at for a, at in zip(row, indices, strict=False) if abs(a) > 1e-12)
+            from_middle = sum(terms, row[3] - (count - 1) / 2)
             inside &= np.abs(from_middle) <= count / 2 + margin / spacing
         return inside
 
@@ -79,13 +83,18 @@ def shrunk(volume: MatchingVolume, spacing: float, progress: Progress) -> Matchi
     """Means of blocks of whole voxels, about `spacing` wide, as float32."""
     shape = np.array(volume.grid.shape)
     factors = np.clip(np.floor(spacing / volume.grid.spacing + 0.3), 1, np.maximum(shape // 4, 1))
+    if volume.image is None and factors.max() == 1 and np.isfinite(volume.data).all():
+        return MatchingVolume(np.asarray(volume.data, np.float32), volume.grid)
     fi, fj, fk = factors.astype(int)
     ni, nj, nk = shape // (fi, fj, fk)
     low = (shape - (ni * fi, nj * fj, nk * fk)) // 2
     whole = volume.data[low[0] : low[0] + ni * fi, low[1] : low[1] + nj * fj, low[2] :]
 
     def sums(slab: NDArray[Any]) -> NDArray[Any]:
-        rows = slab.T.sum(axis=0, dtype=np.float32).reshape(nj, fj, -1).sum(axis=1)
+        plane = slab[:, :, 0].T.astype(np.float32)
+        for at in range(1, fk):
+            plane += slab[:, :, at].T
+        rows = plane.reshape(nj, fj, -1).sum(axis=1) if fj > 1 else plane
         return np.asarray(sum(rows[:, at::fi] for at in range(fi))).T
 
     result = np.empty((ni, nj, nk), np.float32, order="F")
@@ -93,7 +102,7 @@ def shrunk(volume: MatchingVolume, spacing: float, progress: Progress) -> Matchi
         progress.check()
         with np.errstate(invalid="ignore", over="ignore"):
             values, usable = _grey(whole[:, :, k * fk : (k + 1) * fk], volume.image)
-            if usable.all():
+            if usable is None:
                 result[:, :, k] = sums(values) / (fi * fj * fk)
             else:
                 result[:, :, k] = sums(np.where(usable, values, 0)) / sums(usable)
@@ -106,16 +115,16 @@ def smoothed(
     volume: MatchingVolume, spacing: float, progress: Progress, label: str = ""
 ) -> MatchingVolume:
     """A level of the pyramid: shrunk, blurred, and with its values from 0 to 1."""
-    from scipy import ndimage
-
     small = shrunk(volume, spacing, progress)
     sigma = np.where(np.array(small.grid.shape) > 1, 0.5 * spacing / small.grid.spacing, 0)
     sigma = np.minimum(sigma, small.grid.shape)
     usable = np.isfinite(small.data)
-    data = ndimage.gaussian_filter(np.where(usable, small.data, 0), sigma, mode="nearest")
-    if not usable.all():
-        weight = ndimage.gaussian_filter(usable.astype(np.float32), sigma, mode="nearest")
-        data = np.where(usable | (weight > 0.6), data / np.maximum(weight, 1e-6), np.nan)
+    if usable.all():
+        data = blurred(small.data, sigma)
+    else:
+        data, weight = blurred(np.where(usable, small.data, 0), sigma), blurred(usable, sigma)
+        weight[~np.ascontiguousarray(usable) & (weight <= 0.6)] = np.nan
+        data /= np.maximum(weight, 1e-6, out=weight)
     progress.check()
     return MatchingVolume(_spread(data, label), small.grid)
 
@@ -125,19 +134,23 @@ def without_fill(volume: MatchingVolume) -> MatchingVolume:
 
     Zeros that hug the body, as round a stripped brain, are its outline and stay.
     """
-    from scipy import ndimage
-
-    fill = ndimage.maximum_filter(ndimage.minimum_filter(volume.data == 0, 3), 3)
-    rest = ~fill & np.isfinite(volume.data)
-    rim = ndimage.maximum_filter(fill, 5) & rest
-    if not rim.any() or not 0 <= np.median(volume.data[rim]) < 0.4 * volume.data[rest].mean():
+    data = volume.data.T
+    fill = dilated(~dilated(data != 0, 1), 1)
+    if not fill.any():
         return volume
-    return MatchingVolume(np.where(fill, np.nan, volume.data), volume.grid)
+    rest = ~fill & np.isfinite(data)
+    rim = dilated(fill, 2) & rest
+    if not rim.any() or not 0 <= np.median(data[rim]) < 0.4 * data[rest].mean():
+        return volume
+    return MatchingVolume(np.where(fill, np.nan, data).T, volume.grid)
 
 
 def _spread(data: NDArray[Any], label: str) -> NDArray[np.float32]:
-    """Scale to 0–1, so that a hot bladder or a metal implant does not take the histogram over."""
-    values = data[np.isfinite(data)]
+    """Scale to 0–1, so that a hot bladder or a metal implant does not take the histogram over.
+    `data` is used up."""
+    data = np.ascontiguousarray(data, np.float32)
+    flat, finite = data.reshape(-1), np.isfinite(data)
+    values = flat if finite.all() else data[finite]
     values = values[:: values.size // 200_000 + 1]
     low, high = np.percentile(values, [0.5, 99.5]) if values.size else (0, 0)
     if values.size and not high > low:
@@ -149,22 +162,33 @@ def _spread(data: NDArray[Any], label: str) -> NDArray[np.float32]:
                 image=label or msg("One image"),
             )
         )
-    if low < AIR / 2 and 0 < high < 4000:
-        # A CT, whether or not its file says so. Fat and muscle would otherwise share a bin.
-        data, low, high = np.interp(data, *CT_CURVE), 0, np.interp(high, *CT_CURVE)
-    scaled = np.clip((data - low) / (high - low), 0, 1)
-    return np.ascontiguousarray(scaled, np.float32)
+    # A CT, whether or not its file says so. Fat and muscle would otherwise share a bin.
+    is_ct = low < AIR / 2 and 0 < high < 4000
+    if is_ct:
+        low, high = 0, np.interp(high, *CT_CURVE)
+    for part in np.array_split(flat, flat.size // 30_000 + 1):
+        part[:] = np.clip(((_on_ct_curve(part) if is_ct else part) - low) / (high - low), 0, 1)
+    return data
 
 
-def _grey(slab: NDArray[Any], image: Image | None) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+def _on_ct_curve(values: NDArray[Any]) -> NDArray[np.float64]:
+    """As `numpy.interp`, in a fifth of its time."""
+    knots, slopes = CT_CURVE[0], np.diff(CT_CURVE[1]) / np.diff(CT_CURVE[0])
+    pieces = zip(itertools.pairwise(knots), slopes, strict=True)
+    return np.asarray(sum((values.clip(*ends) - np.float64(ends[0])) * x for ends, x in pieces))
+
+
+def _grey(slab: NDArray[Any], image: Image | None) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
+    """The values to match, and which of them can be used, unless all can."""
     if image is not None and image.colour:
         slab = slab @ LUMA
-    usable = np.isfinite(slab)
+    usable = np.isfinite(slab) if slab.dtype.kind == "f" else None
     if image is not None and image.hints.padding is not None:
-        usable &= (slab < image.hints.padding[0]) | (slab > image.hints.padding[1])
-    if image is not None and image.unit == "HU":
-        slab = np.maximum(slab, np.float32(AIR))
-    return slab, usable
+        inside = not_padding(slab, image.hints.padding)
+        usable = inside if usable is None else usable & inside
+    if image is not None and image.unit == "HU" and slab.dtype.kind != "u" and slab.itemsize > 1:
+        slab = np.maximum(slab, slab.dtype.type(AIR))
+    return slab, None if usable is None or usable.all() else usable
 
 
 def _regridded(grid: Geometry, shape: tuple[int, ...], first: Floats, steps: Floats) -> Geometry:
