@@ -1,6 +1,7 @@
 """Which range of values to show or to fuse. NaN, infinities and padding never count."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +40,9 @@ _BURNT_SHARE, _BURNT_LITRES = 0.03, 0.6
 
 def default_window(image: Image) -> Window:
     """The window that an image opens with, and is fused through: the first of its `presets`."""
-    first = presets(image)[0]
+    # A CT's does not depend on the percentiles, which take the longest to find.
+    is_ct = image.unit == "HU" and not (image.colour or image.is_functional)
+    first = _ct_preset(image, _full_range(image)) if is_ct else presets(image)[0]
     return float(first.low), float(first.high)
 
 
@@ -66,12 +69,8 @@ def presets(image: Image) -> tuple[WindowPreset, ...]:
     elif anatomy.looks_like_uptake(image):
         first = _uptake_preset(image, WindowPreset(_TISSUE, 0.0, offered[-1].high))
     elif anatomy.in_hounsfield(image):
-        own = image.hints.windows
-        offered = (*own, *_CT_PRESETS, *offered[-2:])
-        usual = _BRAIN if anatomy.is_head_ct(image) else _SOFT_TISSUE
-        # Converters write the whole range as a window, which nobody has chosen.
-        chosen = own and (image.history or not _covers(own[0], offered[-1]))
-        first = own[0] if chosen else next(p for p in _CT_PRESETS if p.name == usual)
+        offered = (*image.hints.windows, *_CT_PRESETS, *offered[-2:])
+        first = _ct_preset(image, offered[-1])
     elif anatomy.is_offset_ct(image) and not image.hints.windows:
         shift = anatomy.CT_OFFSET
         first, *others = (WindowPreset(p.name, p.low + shift, p.high + shift) for p in _CT_PRESETS)
@@ -100,10 +99,23 @@ def plain_presets(image: Image) -> tuple[WindowPreset, ...]:
             if automatic.high > 0
         )
         return (automatic, *shares, *own)
-    full = WindowPreset(msg("Full range"), *_widened(value_range(image.data, image.hints.padding)))
+    full = _full_range(image)
     if image.unit == "HU" or (image.modality == "CT" and full.low < -500 and not image.history):
         return (*own, *_CT_PRESETS, automatic, full)
     return (*own, automatic, full)
+
+
+def _full_range(image: Image) -> WindowPreset:
+    return WindowPreset(msg("Full range"), *_widened(value_range(image.data, image.hints.padding)))
+
+
+def _ct_preset(image: Image, full: WindowPreset) -> WindowPreset:
+    own = image.hints.windows
+    # Converters write the whole range as a window, which nobody has chosen.
+    if own and (image.history or not _covers(own[0], full)):
+        return own[0]
+    usual = _BRAIN if anatomy.is_head_ct(image) else _SOFT_TISSUE
+    return next(p for p in _CT_PRESETS if p.name == usual)
 
 
 def _uptake_preset(image: Image, automatic: WindowPreset) -> WindowPreset:
@@ -167,17 +179,35 @@ def _tails(image: Image) -> Window:
     """Exactly NumPy's percentiles, without sorting or copying the whole image: only the values
     that could still be among the lowest or the highest are kept."""
     keep = int(image.data.size * TAIL) + 2
-    lowest = highest = np.empty(0, image.data.dtype)
-    count = 0
+    ends, count = (_Extremes(keep, highest=False), _Extremes(keep, highest=True)), 0
     for values in real_values(image.data, image.hints.padding):
-        full = count >= keep
         count += values.size
-        below = values[values < lowest[-1]] if full else values
-        above = values[values > highest[0]] if full else values
-        if below.size:
-            lowest = np.sort(np.concatenate([lowest, below]))[:keep]
-        if above.size:
-            highest = np.sort(np.concatenate([highest, above]))[-keep:]
-    rank = (count - 1) * TAIL
-    places = np.arange(len(lowest))
-    return float(np.interp(rank, places, lowest)), float(np.interp(rank, places, highest[::-1]))
+        for end in ends:
+            end.add(values)
+    low, high = (end.at((count - 1) * TAIL) for end in ends)
+    return low, high
+
+
+class _Extremes:
+    """The lowest or the highest few of all the values that it is given."""
+
+    def __init__(self, keep: int, highest: bool) -> None:
+        self._keep, self._highest = keep, highest
+        self._parts: list[NDArray[Any]] = []
+        self._bar: Any = None
+
+    def add(self, values: NDArray[Any]) -> None:
+        if self._bar is None:
+            self._parts.append(values.copy())
+        else:
+            self._parts.append(values[values > self._bar if self._highest else values < self._bar])
+        if sum(map(len, self._parts)) >= 2 * self._keep:
+            self._parts = [self._ranked()]
+            self._bar = self._parts[0][-1]
+
+    def at(self, rank: float) -> float:
+        ranked = self._ranked()
+        return float(np.interp(rank, np.arange(len(ranked)), ranked))
+
+    def _ranked(self) -> NDArray[Any]:
+        return np.sort(np.concatenate(self._parts))[:: -1 if self._highest else 1][: self._keep]

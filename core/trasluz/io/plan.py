@@ -4,7 +4,7 @@ import contextlib
 import functools
 import os
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
 
@@ -40,8 +40,8 @@ class Plan:
         """A path stands for the files that are read with it too. None is passed over."""
         for each in filter(None, inputs):
             with contextlib.suppress(OSError, ValueError):
-                for file in each.files if isinstance(each, Image) else self._parts(Path(each)):
-                    self._add_input(file)
+                files = each.files if isinstance(each, Image) else self._parts(Path(each))
+                self._add_inputs(files)
         for output in self._outputs.values():
             self.spare(output)
 
@@ -116,16 +116,17 @@ class Plan:
             self._reserved.update(_spelling(path.with_name(stem + end)) for end in _PAIR_ENDINGS)
         return parts
 
-    def _add_input(self, file: Path) -> None:
-        if (identity := _identity(file)) is None:
-            return
-        self._read.add(identity)
-        # A link is lost with the folder that it lies in, as well as with the one it leads to.
-        for folders in (_folders_above(file), (file.parent, *_folders_above(file.parent))):
-            for folder in map(_identity, folders):
-                if folder in self._read or folder is None:
-                    break
-                self._read.add(folder)
+    def _add_inputs(self, files: Iterable[Path]) -> None:
+        homes = set()
+        for file in files:
+            if (identity := _identity(file)) is not None:
+                self._read.add(identity)
+                # A link is lost with the folder that it lies in, and with the one it leads to.
+                homes.add(file.parent)
+                if file.is_symlink() or file.is_dir():
+                    homes.add(Path(os.path.realpath(file)).parent)
+        for home in homes:
+            self._read.update(filter(None, map(_identity, (home, *_folders_above(home)))))
 
 
 def files_read(path: Path) -> Iterator[Path]:

@@ -6,6 +6,7 @@ request. A malformed value reads as absent.
 """
 
 import contextlib
+import functools
 import math
 import struct
 import zlib
@@ -104,15 +105,8 @@ class Header:
         value = self.values.get(keyword)
         if not isinstance(value, tuple):
             return ()
-        vr, raw = value
-        try:
-            if code := _BINARY.get(vr):
-                found = struct.unpack(f"{self.order}{len(raw) // struct.calcsize(code)}{code}", raw)
-            else:
-                found = tuple(map(float, raw.strip(b" \0").replace(b",", b".").split(b"\\")))
-        except (ValueError, struct.error):
-            return ()
-        return found if all(abs(number) < 1e30 for number in found) else ()
+        parse = _recent_numbers if len(value[1]) <= 128 else _numbers
+        return parse(*value, self.order)
 
     def number(self, *keywords: str) -> float | None:
         """The first value of the first of these attributes that has one."""
@@ -144,6 +138,21 @@ class Header:
         if len(raw) < 2 * count:
             kind, raw = "u1", self.octets("LUTData")
         return (first, bits, np.frombuffer(raw, kind, count)) if len(raw) >= count else None
+
+
+def _numbers(vr: bytes, raw: bytes, order: str) -> tuple[float, ...]:
+    try:
+        if code := _BINARY.get(vr):
+            found = struct.unpack(f"{order}{len(raw) // struct.calcsize(code)}{code}", raw)
+        else:
+            found = tuple(map(float, raw.strip(b" \0").replace(b",", b".").split(b"\\")))
+    except (ValueError, struct.error):
+        return ()
+    return found if all(abs(number) < 1e30 for number in found) else ()
+
+
+#: Most attributes are the same in every file of a series.
+_recent_numbers = functools.lru_cache(256)(_numbers)
 
 
 def swap_pairs(raw: bytes) -> bytes:
@@ -304,7 +313,8 @@ class _Walker:
                     values[wanted[0]] = items
                 continue
             if wanted and length:
-                data = self.reach(at + length)
+                if at + length > len(data):
+                    data = self.reach(at + length)
                 values[wanted[0]] = (
                     wanted[1] if vr in (b"", b"UN") else vr,
                     data[at : at + length],

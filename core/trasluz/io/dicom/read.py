@@ -37,6 +37,8 @@ from trasluz.progress import Progress
 
 #: Threads that decode a compressed series.
 DECODERS = min(os.cpu_count() or 1, 8)
+#: Threads that read an uncompressed one with files of this size. More only wait for the disk.
+READERS, LARGE_FILE = min(DECODERS, 3), 1 << 18
 
 _PALETTE = "PALETTE COLOR"
 _BEYOND_MAPPING = Note(
@@ -224,10 +226,13 @@ class _Voxels:
                     if self.rescales[plane].misses(tile):
                         self.notes.append(_BEYOND_MAPPING)
 
-        compressed = self._files[0][0].instance.parsed.length == UNDEFINED
+        first = self._files[0][0].instance
+        threads = READERS if first.member.size >= LARGE_FILE and not first.member.inner else 1
+        if first.parsed.length == UNDEFINED:
+            threads = DECODERS
         progress.report(0, msg("Reading"))
         progress.check()
-        _share(read_file, self._files, progress, DECODERS if compressed else 1)
+        _share(read_file, self._files, progress, threads)
         return data
 
     def _frames(self, instance: Instance, wanted: set[int]) -> Iterator[tuple[int, NDArray[Any]]]:
