@@ -1,7 +1,9 @@
 """`trasluz fuse`: fuse two images on the first one's grid."""
 
 import argparse
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -62,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     formats = {path: plan.image(path) for path in targets.values()}
 
     cache, losses = PairCache(), None
-    with terminal_progress() as progress, plan.writing():
+    with terminal_progress() as progress, plan.writing(), contextlib.ExitStack() as behind:
         a, b = read_pair(args, progress.part(0, 0.5))
         third = args.third and trasluz.load(args.third)
         read = [image for image in (a, b, third) if image]
@@ -70,6 +72,7 @@ def run(args: argparse.Namespace) -> int:
         for path, kind in formats.items():
             if kind == "PNG" and not a.geometry.is_flat:
                 raise WriteError(f"{path}: a PNG cannot hold a volume; use .nii.gz or .tif.")
+        misaligned = list if args.register else behind.enter_context(_checking_alignment(a, b))
         fused = fuse(a, b, **settings, third=third, progress=progress.part(0.5, 0.6), cache=cache)
         results = {"output": fused}
         if args.source_map or args.lost_map:
@@ -84,13 +87,13 @@ def run(args: argparse.Namespace) -> int:
                 results["lost_map"] = losses.image
         notes = [note for image in (*read, fused) for note in image.notes]
         notes += unused_flags(given, settings)
-        if not args.register:
-            notes += trasluz.registration.misalignment(a, b, progress=progress.part(0.8, 0.8))
+        of_saving: list[Note] = []
         for name, path in targets.items():
             stage = progress.part(0.8, 1, "Saving") if name == "output" else progress.part(1, 1)
-            notes += trasluz.save(
+            of_saving += trasluz.save(
                 results[name], path, force=args.force, anonymise=args.anonymise, progress=stage
             )
+        notes += [*misaligned(), *of_saving]
     print_notes(notes)
     if args.json:
         report: dict[str, Any] = {**targets, "settings": fused.history[-1].parameters}
@@ -108,6 +111,19 @@ def run(args: argparse.Namespace) -> int:
                 f"  {place.source}: {where}, contrast {place.contrast:+.0f}, {place.kept:.0%} kept"
             )
     return 0
+
+
+@contextlib.contextmanager
+def _checking_alignment(a: Image, b: Image) -> Iterator[Callable[[], Sequence[Note]]]:
+    """Check on another thread, since it keeps only one core busy. Yields a wait for the notes."""
+    from trasluz.registration.checks import misalignment
+
+    progress = Progress()
+    with ThreadPoolExecutor(1, thread_name_prefix="trasluz-check") as pool:
+        try:
+            yield pool.submit(misalignment, a, b, progress=progress).result
+        finally:
+            progress.cancel()
 
 
 def add_pair(parser: argparse.ArgumentParser) -> None:
