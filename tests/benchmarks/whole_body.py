@@ -4,7 +4,7 @@ The test data has a whole-body PET but no CT of it. The CT made here has the siz
 the real voxels of one, which is what the time to read, fuse and compress depends on. Its anatomy
 is a chest, repeated, so it is of no use for judging a picture.
 
-python tests/benchmarks/whole_body.py FOLDER
+python tests/benchmarks/whole_body.py FOLDER [SLICES]
 """
 
 import copy
@@ -80,4 +80,4 @@ def write_ct(folder, slices=SLICES):
 
 
 if __name__ == "__main__":
-    write_ct(Path(sys.argv[1]))
+    write_ct(Path(sys.argv[1]), *map(int, sys.argv[2:]))
