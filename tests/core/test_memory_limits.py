@@ -2,11 +2,16 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
+import trasluz
 from trasluz import limits
 from trasluz.errors import LimitError
+from trasluz.registration import Warp
+from trasluz.registration.deformable import deform
 
 GB = 2**30
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has these limits.")
@@ -81,3 +86,34 @@ def test_a_refusal_never_gives_the_same_figure_for_the_need_and_for_what_is_free
     monkeypatch.setattr(limits, "available_memory", lambda: int(1.01 * GB))
     with pytest.raises(LimitError, match=r"scan needs 1\.1 GB of memory and 1\.0 GB is free"):
         limits.check_memory(int(1.02 * GB), "scan")
+
+
+def blank(*shape):
+    """Of any size, in no memory."""
+    return trasluz.Image.from_array(np.broadcast_to(np.float32(1), shape), np.eye(4), name="scan")
+
+
+def textured(side):
+    voxels = np.random.default_rng(0).random((side,) * 3)
+    return trasluz.Image.from_array(voxels, np.diag([1.5, 1.5, 1.5, 1]), name="scan")
+
+
+WORK = {
+    "Aligning scan with scan": lambda: trasluz.register(*[blank(200, 200, 200)] * 2, insist=True),
+    "Aligning scan with scan needs 0.2": lambda: deform(*[textured(100)] * 2),
+    "Realigning scan": lambda: trasluz.realign(blank(100, 100, 100, 50)),
+    "Resampling scan": lambda: Warp(np.zeros((4, 4, 4, 3)), np.eye(4)).resample(
+        blank(9, 9, 9), blank(400, 400, 400).geometry
+    ),
+    "Saving to a.png": lambda: trasluz.save(blank(4000, 4000), "a.png"),
+    "Saving to run": lambda: trasluz.save(replace(blank(1000, 1000, 1, 30), modality="XA"), "run"),
+}
+
+
+@pytest.mark.parametrize("what", WORK)
+def test_work_that_would_not_fit_is_refused_before_it_starts(what, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(limits, "available_memory", lambda: GB // 8)
+    with pytest.raises(LimitError, match=rf"^{what}.* GB of memory and 0\.1 GB is free"):
+        WORK[what]()
+    assert not list(tmp_path.iterdir())

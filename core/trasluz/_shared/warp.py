@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from trasluz import limits
 from trasluz.errors import GeometryError, LimitError, ReadError
 from trasluz.geometry import Floats, Geometry
 from trasluz.i18n import msg
@@ -183,7 +184,9 @@ class Warp:
         It is float32, with `outside` where it has no data. Use `nearest` for a mask.
         """
         progress = progress or Progress()
-        result = np.empty((*grid.shape, *image.shape[3:]), np.float32, order="F")
+        shape = (*grid.shape, *image.shape[3:])
+        limits.check_voxels(shape, np.float32, msg("Resampling {image}", image=image.label))
+        result = np.empty(shape, np.float32, order="F")
         parts = [(..., *part) for part in np.ndindex(*image.shape[3:])]
         for done, part in enumerate(parts):
             stage = progress.part(done / len(parts), (done + 1) / len(parts), msg("Resampling"))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trasluz import limits
 from trasluz._shared.pairing import overlaps
 from trasluz.geometry import Floats, apply_affine
 from trasluz.i18n import msg
@@ -17,6 +18,9 @@ from trasluz.registration.quality import check_alignment, similarities
 from trasluz.registration.refine import refine
 from trasluz.registration.search import find_starts
 from trasluz.registration.shapes import not_of_shape, weigh_shapes
+
+#: As measured: the bytes for each voxel of the images, and in all, since large ones are shrunk.
+BYTES_EACH, MOST_BYTES = 40, 256 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,11 @@ def find_pose(
 ) -> FoundPose:
     """`views` are pairs of a fixed and a moving image that share the pose; the first leads. Without
     `edges` it is the method of the first release, which its batch recipes still run."""
+    images = [image.frame(0) for view in views for image in view]
+    limits.check_memory(
+        min(BYTES_EACH * sum(image.data.size for image in images), MOST_BYTES),
+        msg("Aligning {moving} with {fixed}", fixed=images[-2].label, moving=images[-1].label),
+    )
     pair, *others = (RegistrationPair.of(a.frame(0), b.frame(0)) for a, b in views)
     volumes = [
         (trimmed(each.fixed, a.label, progress), trimmed(each.moving, b.label, progress))

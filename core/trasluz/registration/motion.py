@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from trasluz import limits
 from trasluz._shared.parameters import Number, operation
 from trasluz.errors import ParameterError
 from trasluz.geometry import Floats
@@ -130,6 +131,10 @@ def realign(
             msg("{series} has only one frame; choose a series in time.", series=series.label)
         )
     progress = progress or Progress()
+    limits.check_memory(
+        4 * series.data.size + 24 * series.frame(0).data.size,
+        msg("Realigning {series}", series=series.label),
+    )
     grid = series.geometry
     matrices, warnings = _track(series, reference - 1, progress.part(0, 0.9))
     data = np.empty(series.shape, np.float32, order="F")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from trasluz import limits
 from trasluz._shared.outputs import atomic_file
 from trasluz._shared.values import value_range
 from trasluz.errors import WriteError
@@ -42,6 +43,8 @@ def write_png(image: Image, path: Path, force: bool, progress: Progress) -> list
                 frames=image.frames,
             )
         )
+    size = image.data.nbytes * 3 if image.data.dtype.char in "BH" else image.data.size * 28
+    limits.check_memory(size, msg("Saving to {path}", path=path))
     notes: list[Note] = []
     hung = image.is_projection or image.turns or image.geometry.orientation is Orientation.UNKNOWN
     image = image if hung else as_viewed(image)

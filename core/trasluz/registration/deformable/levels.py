@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from trasluz import limits
 from trasluz.errors import NoOverlapError
 from trasluz.geometry import Floats, Geometry, apply_affine
 from trasluz.i18n import msg
@@ -19,6 +20,8 @@ FINE = 1.5, 2.2
 USUAL_VOXELS = 1_200_000
 #: They are larger still if there would be more than this many, which bounds time and memory.
 MOST_VOXELS = 5_000_000
+#: What the whole registration takes for each of them, in bytes, as measured.
+BYTES_EACH = 160
 #: How far beyond the overlap a match is looked for, in mm.
 MARGIN = 24.0
 #: The images must share this many voxels of the finest grid, not counting a rim two deep.
@@ -63,6 +66,8 @@ def finest_level(fixed: Image, moving: Image, progress: Progress) -> Resolution:
         *(0.75 * float(np.median(image.geometry.spacing)) for image in (fixed, moving)),
     )
     ni, nj, nk = np.maximum((last - first) / spacing + 0.5, 5).astype(int)
+    what = msg("Aligning {moving} with {fixed}", fixed=fixed.label, moving=moving.label)
+    limits.check_memory(BYTES_EACH * int(ni * nj * nk), what)
     steps = np.diag([spacing, spacing, spacing, 1])
     steps[:3, 3] = first = first + spacing / 2
     grid = Geometry((ni, nj, nk), axes @ steps)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.uid import UID, ExplicitVRLittleEndian, generate_uid
 
-from trasluz import __version__
+from trasluz import __version__, limits
 from trasluz._shared.outputs import atomic_folder
 from trasluz._shared.privacy import safe_notes
 from trasluz.errors import WriteError
@@ -49,6 +49,9 @@ def write_dicom(
         raise WriteError(
             msg("{path}: this image is too large for DICOM; save it as .nrrd instead.", path=path)
         )
+    if run:
+        # The frames are joined in memory, and the file is then made there.
+        limits.check_memory(6 * image.data.size, msg("Saving to {path}", path=path))
     if has_position(image):
         image = as_slices(image, notes, progress.part(0, 0.2))
     else:
