@@ -1,7 +1,9 @@
 """A command as a process: streams that may fail, and signals that end it."""
 
+import atexit
 import contextlib
 import errno
+import gc
 import io
 import os
 import signal
@@ -50,6 +52,23 @@ def stopping_on_signals() -> Iterator[None]:
     finally:
         for number, handler in earlier.items():
             signal.signal(number, handler)
+
+
+@contextlib.contextmanager
+def short_lived() -> Iterator[None]:
+    """For a command that does one piece of work. Most of its objects belong to libraries and last
+    to the end, so searching them for garbage, meanwhile and again at the exit, only takes time."""
+    earlier, interval = gc.get_threshold(), sys.getswitchinterval()
+    gc.set_threshold(200_000)
+    # A thread that reads or computes would wait 5 ms after each step for one that imports.
+    sys.setswitchinterval(0.0002)
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*earlier)
+        sys.setswitchinterval(interval)
 
 
 class Stream:

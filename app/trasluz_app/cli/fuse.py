@@ -2,9 +2,10 @@
 
 import argparse
 import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ from trasluz_app.cli.common import (
     with_note,
 )
 from trasluz_app.cli.reading import add_reading, load_input
+from trasluz_app.process import short_lived
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -52,6 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
 
 
+@short_lived()
 def run(args: argparse.Namespace) -> int:
     from trasluz.fusion.pair import PairCache
     from trasluz.io.plan import Plan
@@ -64,7 +67,8 @@ def run(args: argparse.Namespace) -> int:
     formats = {path: plan.image(path) for path in targets.values()}
 
     cache, losses = PairCache(), None
-    with terminal_progress() as progress, plan.writing(), contextlib.ExitStack() as behind:
+    with terminal_progress() as progress, plan.writing(), _second_thread() as (thread, aside):
+        thread.submit(import_module, "numba")
         a, b = read_pair(args, progress.part(0, 0.5))
         third = args.third and trasluz.load(args.third)
         read = [image for image in (a, b, third) if image]
@@ -72,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
         for path, kind in formats.items():
             if kind == "PNG" and not a.geometry.is_flat:
                 raise WriteError(f"{path}: a PNG cannot hold a volume; use .nii.gz or .tif.")
-        misaligned = list if args.register else behind.enter_context(_checking_alignment(a, b))
+        misaligned = None if args.register else thread.submit(_misalignment, a, b, aside)
         fused = fuse(a, b, **settings, third=third, progress=progress.part(0.5, 0.6), cache=cache)
         results = {"output": fused}
         if args.source_map or args.lost_map:
@@ -93,7 +97,7 @@ def run(args: argparse.Namespace) -> int:
             of_saving += trasluz.save(
                 results[name], path, force=args.force, anonymise=args.anonymise, progress=stage
             )
-        notes += [*misaligned(), *of_saving]
+        notes += [*(misaligned.result() if misaligned else ()), *of_saving]
     print_notes(notes)
     if args.json:
         report: dict[str, Any] = {**targets, "settings": fused.history[-1].parameters}
@@ -114,16 +118,19 @@ def run(args: argparse.Namespace) -> int:
 
 
 @contextlib.contextmanager
-def _checking_alignment(a: Image, b: Image) -> Iterator[Callable[[], Sequence[Note]]]:
-    """Check on another thread, since it keeps only one core busy. Yields a wait for the notes."""
-    from trasluz.registration.checks import misalignment
+def _second_thread() -> Iterator[tuple[ThreadPoolExecutor, Progress]]:
+    """For what keeps only one core busy: the slowest import while the files are read, and then the
+    check of alignment. The progress is cancelled at the end."""
+    thread, progress = ThreadPoolExecutor(1, thread_name_prefix="trasluz-aside"), Progress()
+    try:
+        yield thread, progress
+    finally:
+        progress.cancel()
+        thread.shutdown(cancel_futures=True)
 
-    progress = Progress()
-    with ThreadPoolExecutor(1, thread_name_prefix="trasluz-check") as pool:
-        try:
-            yield pool.submit(misalignment, a, b, progress=progress).result
-        finally:
-            progress.cancel()
+
+def _misalignment(a: Image, b: Image, progress: Progress) -> tuple[Note, ...]:
+    return trasluz.registration.misalignment(a, b, progress=progress)
 
 
 def add_pair(parser: argparse.ArgumentParser) -> None:

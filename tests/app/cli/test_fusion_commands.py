@@ -1,5 +1,6 @@
 import csv
 import json
+import threading
 
 import nibabel as nib
 import numpy as np
@@ -120,3 +121,14 @@ def test_a_real_mr_and_pet_from_dicom(cli, data, tmp_path):
     assert cli("fuse", folder / "MR_T1", folder / "PET", "-o", tmp_path / "f.nii.gz")[0] == 0
     mr = trasluz.load(folder / "MR_T1")
     assert trasluz.load(tmp_path / "f.nii.gz").geometry.same_grid(mr.geometry)
+
+
+def test_fuse_warns_of_a_misaligned_pair_and_leaves_no_thread(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    texture = ndimage.gaussian_filter(np.random.default_rng(0).random((32, 32, 32)), 2)
+    for name, shift in (("a.nii", 0), ("b.nii", 9)):
+        affine = nib.affines.from_matvec(3 * np.eye(3), (shift, 0, 0))
+        nib.save(nib.Nifti1Image(texture, affine), name)
+    assert "about 9 mm away" in cli("fuse", "a.nii", "b.nii", "-o", "off.nii.gz")[2]
+    assert "line up" not in cli("fuse", "a.nii", "a.nii", "-o", "on.nii.gz")[2]
+    assert not [thread for thread in threading.enumerate() if "aside" in thread.name]
