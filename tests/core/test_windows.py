@@ -117,3 +117,22 @@ def test_a_ct_that_lost_its_rescale_still_opens_on_soft_tissue(data):
     assert windows.default_window(bare(replace(ct, data=ct.data + 1024))) == (864, 1264)
     eight_bits = bare(replace(ct, data=np.clip(ct.data + 160, 0, 400) * (255 / 400)))
     assert windows.default_window(eight_bits) == pytest.approx((0, 255))
+
+
+@pytest.mark.parametrize("order", ["rising", "falling", "shuffled"])
+def test_the_percentiles_are_exact_however_the_extremes_arrive(order):
+    random = np.random.default_rng(0)
+    values = np.sort(random.normal(0, 300, 160**3).clip(-800, None).astype(np.int16))
+    values = {"rising": values, "falling": values[::-1].copy()}.get(order, random.permuted(values))
+    found = windows.automatic_window(Image.from_array(values.reshape(160, 160, 160)))
+    assert found == pytest.approx(np.percentile(values, [0.1, 99.9]), abs=1e-9)
+
+
+@pytest.mark.parametrize("own", [(), (-200, 300), (-1000, 900)])
+def test_a_ct_is_fused_through_the_window_that_it_opens_with(own):
+    values = np.linspace(-1000, 900, 8000).reshape(20, 20, 20)
+    hints = DisplayHints((WindowPreset("Own", *own),) if own else ())
+    image = Image.from_array(values, np.eye(4), modality="CT", unit="HU", hints=hints)
+    first = windows.presets(image)[0]
+    expected = own if own == (-200, 300) else (-160, 240)
+    assert windows.default_window(image) == (first.low, first.high) == expected

@@ -85,7 +85,7 @@ class _Packer:
 
 
 def _deflated(block: memoryview) -> tuple[bytes, bytes]:
-    packer = isal_zlib.compressobj(2, isal_zlib.DEFLATED, -isal_zlib.MAX_WBITS)
+    packer = isal_zlib.compressobj(1, isal_zlib.DEFLATED, -isal_zlib.MAX_WBITS)
     return packer.compress(block), packer.flush(isal_zlib.Z_SYNC_FLUSH)
 
 

@@ -187,7 +187,9 @@ def _grey(slab: NDArray[Any], image: Image | None) -> tuple[NDArray[Any], NDArra
         inside = not_padding(slab, image.hints.padding)
         usable = inside if usable is None else usable & inside
     if image is not None and image.unit == "HU" and slab.dtype.kind != "u" and slab.itemsize > 1:
-        slab = np.maximum(slab, slab.dtype.type(AIR))
+        # For whole numbers, clipping is several times as fast as `numpy.maximum`.
+        kind = slab.dtype.type
+        slab = slab.clip(kind(AIR), kind(np.inf if slab.dtype.kind == "f" else np.iinfo(kind).max))
     return slab, None if usable is None or usable.all() else usable
 
 

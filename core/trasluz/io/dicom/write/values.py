@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from trasluz._shared.values import value_range
 from trasluz.i18n import msg
 from trasluz.image import Image
-from trasluz.io.quantise import whole_range
+from trasluz.io.quantise import planes_of, whole_range
 from trasluz.metadata import Note
 
 
@@ -27,10 +27,13 @@ class Scale:
     def store(self, plane: NDArray[Any]) -> NDArray[Any]:
         if self.exact and not self.intercept:
             return plane.astype(self.dtype)
-        finite = np.nan_to_num(plane.astype(np.float64), nan=self.low).clip(self.low, self.high)
-        limits = np.iinfo(self.dtype)
-        stored = np.rint((finite - self.intercept) / self.slope).clip(limits.min, limits.max)
-        return np.asarray(stored, self.dtype)
+        values, limits = plane.astype(np.float64), np.iinfo(self.dtype)
+        np.copyto(values, self.low, where=np.isnan(plane))
+        values.clip(self.low, self.high, out=values)
+        values -= self.intercept
+        values /= self.slope
+        np.rint(values, out=values).clip(limits.min, limits.max, out=values)
+        return values.astype(self.dtype)
 
     def for_plane(self, plane: NDArray[Any]) -> "Scale":
         """A finer slope for one slice, as PET scanners write it."""
@@ -51,7 +54,7 @@ def choose_scale(image: Image, notes: list[Note], *, signed: bool, offset: bool)
     """`signed` and `offset` say whether the kind of file allows a sign and an intercept."""
     span = whole_range(image.data)
     low, high = span or value_range(image.data)
-    if span is None and not np.isfinite(image.data).all():
+    if span is None and not all(np.isfinite(plane).all() for plane in planes_of(image.data)):
         text = msg(
             "DICOM cannot hold voxels that are not numbers, so they were given the lowest value"
             " (or the highest, for infinity).",
