@@ -77,9 +77,7 @@ def test_a_clear_lens_stays_clear_under_a_burnt_out_sclera_or_a_veil(change):
 
 def test_a_yellow_cataract_is_as_opaque_as_a_white_one(photograph):
     yellowed = (photograph * (1.1, 1, 0.75)).clip(0, 255).astype(np.uint8)
-    assert (
-        measure_opacity(Image.from_picture(yellowed), lighting="oblique").whole.area_percent >= 85
-    )
+    assert measure_opacity(Image.from_picture(yellowed)).whole.area_percent >= 85
 
 
 @pytest.mark.parametrize("gains", [1, 0.8, 1.3, (0.9, 1, 1.15), (1.1, 1, 0.75)])
