@@ -20,7 +20,9 @@ def photograph_kind(image: Image) -> str:
     rgb = np.nan_to_num(image.picture()[::step, ::step].astype(np.float32) / image.white).clip(0, 1)
     if min(rgb.shape[:2]) < 8 or np.ptp(rgb, axis=2).max() < 0.02:
         return "picture"
-    if _is_red_reflex(rgb) or _is_slit_beam(rgb):
+    if (disc := _red_disc(rgb)) is not None:
+        return "photograph" if _has_vessels(rgb, disc) else "eye"
+    if _is_slit_beam(rgb) or _is_pupil(rgb):
         return "eye"
     if _is_bright_field(rgb):
         return "smear"
@@ -32,19 +34,39 @@ def _largest(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return labels == np.bincount(labels.ravel())[1:].argmax() + 1 if count else mask
 
 
-def _is_red_reflex(rgb: Pixels) -> bool:
+def _red_disc(rgb: Pixels) -> NDArray[np.bool_] | None:
     """A round patch, from red to yellow, in a darker surround."""
     red, green, blue = np.moveaxis(rgb, 2, 0)
     glow = (red > 0.4 * np.percentile(red, 99)) & (red >= 0.95 * green) & (blue < 0.45 * red)
     patch = _largest(glow)
     disc = ndimage.binary_fill_holes(patch)
     if not 0.015 < disc.mean() < 0.85 or patch.sum() < 0.6 * disc.sum():
-        return False
+        return None
     # A disc has the least moment of inertia for its area.
     roundness = disc.sum() / (2 * np.pi * np.argwhere(disc).var(axis=0).sum())
     surround = np.median(red[~disc]) / np.median(red[disc])
     central = np.abs(np.argwhere(disc).mean(axis=0) / disc.shape - 0.5).max() < 0.15
-    return bool(roundness > 0.6 and surround < (0.7 if roundness > 0.85 and central else 0.4))
+    darker = surround < (0.7 if roundness > 0.85 and central else 0.4)
+    return disc if roundness > 0.6 and darker else None
+
+
+def _has_vessels(rgb: Pixels, disc: NDArray[np.bool_]) -> bool:
+    """A retina has long, thin lines all over it, which absorb green but little red."""
+    inside = ndimage.binary_erosion(disc, iterations=4)
+    logs = np.log(rgb[..., :2] + 0.04)
+    red, green = np.moveaxis(ndimage.grey_closing(logs, (4, 4, 1)) - logs, 2, 0)
+    labels, _ = ndimage.label(inside & (green > 0.05), np.ones((3, 3)))
+    radius = np.sqrt(disc.sum() / np.pi)
+    spans = [
+        np.hypot(*(each.stop - each.start for each in box)) for box in ndimage.find_objects(labels)
+    ]
+    lines = np.array([False, *(span > 0.3 * radius for span in spans)])[labels] & (
+        rgb[..., 0] < 0.98
+    )
+    if not 5 * radius < lines.sum() < 0.6 * inside.sum():
+        return False
+    spread = ndimage.distance_transform_edt(~lines)[inside] < 0.2 * radius
+    return bool(spread.mean() > 0.75 and red[lines].sum() < 0.42 * green[lines].sum())
 
 
 def _is_slit_beam(rgb: Pixels) -> bool:
@@ -107,3 +129,33 @@ def _is_iris(rgb: Pixels) -> bool:
 
     inner, outer = ring(0.85), ring(1.15)
     return bool(((outer - inner > 0.1) & (outer > 0.45)).all(axis=1).any())
+
+
+def _is_pupil(rgb: Pixels) -> bool:
+    """A large disc near the middle, with the same step in colour nearly all round its edge."""
+    tones = np.log(ndimage.uniform_filter(rgb, (2, 2, 1)) + 0.12)
+    height, width, _ = tones.shape
+    side = min(height, width)
+    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    for radius in side * 0.1 * 1.14 ** np.arange(13):
+        stride = max(int(0.1 * radius), 1)
+        y, x = (np.arange(int(0.28 * size), int(0.72 * size), stride) for size in (height, width))
+        inner, outer = (
+            np.stack([
+                tones.take(y + round(reach * np.sin(a)), 0, mode="clip").take(
+                    x + round(reach * np.cos(a)), 1, mode="clip"
+                )
+                for a in angles
+            ])
+            for reach in (0.86 * radius, 1.14 * radius)
+        )  # fmt: skip
+        step = outer - inner
+        mean = step.mean(axis=0)
+        shared = np.einsum("yxc,yxc->yx", mean, mean)
+        steady = shared > 0.8 * np.einsum("ayxc,ayxc->yx", step, step) / len(angles) + 0.01
+        # An iris is lit, unlike the mask round a field of view, and neither side is stained purple.
+        sides = np.stack([inner[:, steady].mean(axis=0), outer[:, steady].mean(axis=0)])
+        purple = (np.minimum(sides[..., 0], sides[..., 2]) - sides[..., 1]).max(axis=0) > 0.08
+        if (~purple & (sides[1].max(axis=1) > np.log(0.12 + 0.15))).any():
+            return True
+    return False

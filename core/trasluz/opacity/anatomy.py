@@ -24,7 +24,7 @@ def ramp(value: float, low: float, high: float) -> float:
 def has_flash(field: Field, ring: Ring) -> bool:
     """Whether there is a white reflection on the cornea, in or near this ring."""
     white = ring.colours(field.rgb, *np.arange(0.02, 1.3, 0.03)).min(axis=2)
-    return bool(white.max() > max(0.75, min(np.median(white) + 0.1, 0.99)))
+    return bool(white.max() > max(0.6, min(np.median(white) + 0.1, 0.99)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,10 @@ def _margin(inside: Band, outside: Band) -> float:
     browner = outside.brown * ramp(outside.redness - inside.redness, 0.03, 0.12)
     paler = max(outside.brown, ramp(outside.streaks, 0.008, 0.02)) * ramp(1 / ratio, 1.1, 1.5)
     streaked = ramp(outside.streaks / (inside.streaks + 0.002), 1.5, 3) * (1 - outside.black)
-    return max(darker, browner, paler, 0.7 * streaked)
+    # Under a blue or green cast no iris is brown, but it is still warmer than a clear lens.
+    red, _, blue = np.log((outside.colour + 0.12) / (inside.colour + 0.12))
+    warmer = inside.black * ramp(red - blue, 0.08, 0.25) * ramp(ratio, 0.8, 1.0)
+    return max(darker, browner, paler, 0.8 * warmer, 0.7 * streaked)
 
 
 class Candidate:
@@ -162,7 +165,10 @@ def choose(field: Field, rings: list[Ring]) -> tuple[Choice | None, bool]:
     rivals = [
         each for each in ranked if not best.ring.matches(each.ring.centre, each.ring.radius, 0.15)
     ]
-    rival = belief[rivals[0]] if rivals else 0.0
+    rival = max(
+        (belief[r] * ramp(r.ring.support - best.ring.support, -0.35, -0.1) for r in rivals),
+        default=0,
+    )
     return Choice(best.ring, limbus.ring if limbus else None, belief[best], rival), bool(limbi)
 
 
@@ -235,9 +241,11 @@ def _lens_between(field: Field, inner: Candidate, outer: Candidate) -> float:
     shares = np.linspace(0.35, 0.65, 5)
     points = inner.ring.points + np.multiply.outer(shares, outer.ring.points - inner.ring.points)
     between = Band.along(field, outer.ring, points)
+    browner = between.redness - max(inner.inside.redness, outer.outside.redness)
     signs = (
         3 * (_margin(between, outer.outside) - _margin(inner.inside, between))
         + 2 * between.black
+        - 3 * ramp(browner, 0.02, 0.08) * between.brown
         + 3 * (not outer.surrounds(inner))
         + 10 * (outer.ring.support - inner.ring.support)
         + float(np.clip(np.log(outer.ring.contrast / inner.ring.contrast), -1.5, 1.5))

@@ -19,7 +19,7 @@ def is_reflex(colours: Plane) -> bool:
 
 
 def reflex_odds(field: Field, ring: Ring) -> float:
-    """Above 0 for a red reflex and below it for diffuse light; between -1 and 1 is uncertain.
+    """Above 0 for a red reflex and below it for diffuse light; within about 1 of 0 is uncertain.
 
     A reflex has been through the choroid's blood, so it is vivid and red, and it outshines an eye
     that is otherwise dark. A lens lit from the front is duller, and iris and sclera are lit too.

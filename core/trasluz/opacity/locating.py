@@ -206,7 +206,7 @@ def _lighting(image: Image, search: PupilSearch, reflex: float, notes: list[Note
                 image=image.label,
             )
         )
-    if abs(reflex) < 1:
+    if -1.4 < reflex < 0.7:
         text = msg(
             "The pupil's colour could be a red reflex or a brown lens; check the lighting, and"
             " choose it if it is wrong.",

@@ -70,7 +70,7 @@ def find_pupil(image: Image, progress: Progress | None = None) -> PupilSearch:
         if choice is None:
             return PupilSearch(view, field, grey, iris=iris)
         ring = choice.pupil
-        doubtful = choice.belief < 0.45 or choice.rival > 0.5 * choice.belief
+        doubtful = choice.belief < 0.45 or choice.rival > 0.4 * choice.belief
     if choice is not None and choice.pupil is ring:
         limbus = choice.limbus
     if _is_garish(ring.colours(field.rgb, 0.2, 0.4, 0.6, 0.75, 0.9)):
@@ -87,6 +87,7 @@ def find_pupil(image: Image, progress: Progress | None = None) -> PupilSearch:
     if support < LEAST_SUPPORT:
         return PupilSearch(view, field, grey, iris=limbus is not None)
     doubtful |= support < SURE
+    doubtful |= limbus is not None and _touches(visible, limbus)
     if retro:
         within, beyond = visible.colours(rgb, 0.93, 1.08)[..., 0]
         doubtful |= bool(np.mean((within > beyond)[visible.seen]) < 0.5)
@@ -126,6 +127,12 @@ def detect_lighting(image: Image, progress: Progress | None = None) -> str:
     light = rgb.max(axis=2)
     lit = light > 0.4 * np.percentile(light, 99)
     return "retro" if 0.02 < lit.mean() < 0.6 and is_reflex(rgb[lit]) else "oblique"
+
+
+def _touches(pupil: Ring, limbus: Ring) -> bool:
+    """Whether a stretch of the outline has strayed onto the limbus. Some iris always shows."""
+    apart = np.linalg.norm(pupil.points[:, None] - limbus.points[limbus.edge > 0.5], axis=2)
+    return bool(np.mean(apart.min(axis=1, initial=np.inf) < 0.04 * pupil.radius) > 0.1)
 
 
 def _is_round(ring: Ring) -> bool:

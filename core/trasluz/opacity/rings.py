@@ -92,8 +92,11 @@ class Ring:
         """The sigma of the Gaussian that would make a sharp edge this soft, in radii."""
         profile = round_mean(self.colours(rgb, *np.linspace(0.8, 1.2, 21)).swapaxes(0, 1), 1.0)
         steps = np.linalg.norm(profile[:, 2:] - profile[:, :-2], axis=2)
-        step = np.linalg.norm(profile[:, -1] - profile[:, 0], axis=1)
-        soft = step / (steps[:, 5:-5].max(axis=1) / 0.04 + 1e-6) / np.sqrt(2 * np.pi)
+        steepest = steps[:, 5:-5].argmax(axis=1) + 5
+        # Only the smaller half of the step counts: a thin iris puts the limbus in the other.
+        middle = profile[np.arange(RAYS), steepest + 1, None]
+        step = 2 * np.linalg.norm(profile[:, [0, -1]] - middle, axis=2).min(axis=1)
+        soft = step / (steps[np.arange(RAYS), steepest] / 0.04 + 1e-6) / np.sqrt(2 * np.pi)
         return float(np.median(soft[self.edge >= np.median(self.edge)]))
 
     def holds(self, other: "Ring") -> bool:
