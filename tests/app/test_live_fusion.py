@@ -105,6 +105,24 @@ def test_the_panes_show_the_fusion_before_its_volume_exists(user, panel, volume,
     assert_nothing_changes_when_the_volume_comes(user, panel, volume)
 
 
+def test_steps_that_come_while_planes_are_made_all_reach_the_window(
+    user, panel, volume, monkeypatch
+):
+    user.workspace.look(layout="side-by-side")
+    planes_come(user, panel, panel.switch.click)
+    source, planes = on_screen(user)[0], Gate(monkeypatch, local, "fuse_planes")
+    for top in (500, 600, 700):
+        navigation.set_window(user.workspace, user.state.listed[0], (0, top))
+    user.qtbot.waitUntil(lambda: panel.windows[0].high.value() == 700)
+    assert (on_screen(user)[0] != source).any()
+    planes.open.set()
+    user.qtbot.waitUntil(
+        lambda: tuple(fused(user, panel).image.history[-1].parameters["window_a"]) == (0, 700)
+    )
+    assert planes.calls <= 2
+    assert_nothing_changes_when_the_volume_comes(user, panel, volume)
+
+
 def test_a_scroll_gets_its_planes_and_never_shows_an_empty_one(user, panel, volume, monkeypatch):
     planes_come(user, panel, panel.switch.click)
     user.qtbot.waitUntil(lambda: volume.calls == 1)

@@ -2,10 +2,13 @@
 
     xvfb-run -s "-screen 0 1920x1080x24" python tests/benchmarks/bench_live.py [CT FOLDER]
 
-A frame runs from the change of a control until every pane has painted the fusion that it asks
-for. The next change comes only then. The peer is the same change with the whole volume made first.
+A frame runs from the change of a control until the panes have painted the fusion that it asks for,
+and the next change comes only then. The peer is the same change with the whole volume made first.
+In a steady drag the changes come 125 times a second, as from a mouse, and the new pictures that
+are painted are counted.
 """
 
+import itertools
 import os
 import statistics
 import sys
@@ -13,7 +16,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from PySide6.QtCore import QEventLoop
+from PySide6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
 from PySide6.QtTest import QTest
 from whole_body import PET, write_ct
 
@@ -22,7 +25,7 @@ from trasluz_app.state import layer_updater
 from trasluz_app.theme import application
 
 app = application()
-FRAMES = 40
+FRAMES, SECONDS = 30, 1.5
 
 
 def until(done):
@@ -55,9 +58,37 @@ def drag(window, panel, move, frames=FRAMES):
     laps = [
         frame(window, panel, lambda n=n: move(1 + n % 2 * 2 + n % 5 * 4)) for n in range(frames)
     ]
-    move(0)
-    settle(window)
     return laps[0], [statistics.fmean(each) for each in zip(*laps[1:], strict=True)]
+
+
+class Pictures(QObject):
+    """Collects the results that a pane has painted."""
+
+    def __init__(self, window, id):
+        super().__init__()
+        self.workspace, self.id, self.seen = window.workspace, id, set()
+
+    def eventFilter(self, pane, event):
+        if event.type() == QEvent.Type.Paint:
+            self.seen.add(self.workspace.state.contents[self.id].serial)
+        return False
+
+
+def steady_drag(window, panel, move):
+    """New pictures a second."""
+    id, steps = panel.fused.id, itertools.cycle([*range(1, 18), *range(18, 1, -1)])
+    slices = (pane for pane in window.grid.panes if not pane.spec.mip)
+    pane = next(p for p in slices if p.state().layer_styles[0].loaded.id == id)
+    pictures = Pictures(window, id)
+    pane.installEventFilter(pictures)
+    mouse = QTimer(interval=8, timerType=Qt.TimerType.PreciseTimer)
+    mouse.timeout.connect(lambda: move(next(steps)))
+    mouse.start()
+    start = time.perf_counter()
+    until(lambda: time.perf_counter() > start + SECONDS)
+    mouse.stop()
+    pane.removeEventFilter(pictures)
+    return len(pictures.seen) / (time.perf_counter() - start)
 
 
 def controls(panel):
@@ -103,6 +134,7 @@ def main(folder):
     _, (whole, whole_used) = drag(window, panel, controls(panel)["balance"], 4)
     layer_updater.QUICK_VOXELS = quick
     print(f"With the whole volume first: {1 / whole:.1f} frames a second")
+    print(f"{'':27} frames/s  ratio CPU ms  ratio first ms steady/s")
     for preset in ("auto", "ct-mr", "published"):
         panel.preset.choose(preset)
         for layout in ("fusion", "planes"):
@@ -110,10 +142,12 @@ def main(folder):
             settle(window)
             for name, move in controls(panel).items():
                 (first, _), (seconds, used) = drag(window, panel, move)
+                rate = steady_drag(window, panel, move)
+                move(0)
+                settle(window)
                 print(
-                    f"{preset:9} {layout:6} {name:10} {1 / seconds:3.0f} frames a second,"
-                    f" {whole / seconds:3.0f}× the whole volume's; {used * 1e3:3.0f} ms of CPU"
-                    f" each, {whole_used / used:3.0f}× less; the first took {first * 1e3:.0f} ms"
+                    f"{preset:9} {layout:6} {name:10} {1 / seconds:8.0f} {whole / seconds:5.0f}×"
+                    f" {used * 1e3:6.0f} {whole_used / used:5.0f}× {first * 1e3:8.0f} {rate:8.0f}"
                 )
     window.jobs.shut_down()
     window.document.close()

@@ -130,6 +130,10 @@ class LayerUpdater(QObject):
         slot = self._slots.get(id)
         return slot.error if slot else ""
 
+    @property
+    def making_planes(self) -> bool:
+        return any(slot.cutting is not None for slot in self._slots.values())
+
     def retry(self) -> None:
         for slot in self._slots.values():
             slot.halted = None

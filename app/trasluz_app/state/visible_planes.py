@@ -58,7 +58,7 @@ class LiveChange:
 
 
 def live_change(before: SceneState, after: SceneState) -> LiveChange | None:
-    """None unless such a step is all that lies between two states."""
+    """None unless such steps, or nothing, is all that lies between two states."""
     live = {id for id, content in before.contents.items() if content.planes} - before.stale
     facts = [
         (x.view, x.lags, x.stale, x.contents.keys(), len(x.scene.layers)) for x in (before, after)
@@ -82,7 +82,7 @@ def live_change(before: SceneState, after: SceneState) -> LiveChange | None:
     if replace(before.scene, layers=after.scene.layers) != after.scene:
         return None
     awaited |= {id for id in live if windowed & {*after.scene.layer(id).recipe.follows.values()}}
-    if not (arrived or awaited):
+    if windowed and not awaited:
         return None
     return LiveChange(frozenset(arrived), frozenset(windowed), frozenset(awaited))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import QObject, QTimer, Signal
 
 from trasluz.i18n import msg
 from trasluz.io.modality import named_as_mask
@@ -22,6 +22,9 @@ from trasluz_app.state.visible_planes import LiveChange, live_change
 
 #: The fields of the view that are the reader's own, and that a study which opens leaves alone.
 _HABITS = ("neurological", "smooth", "show_patient", "show_overlays", "show_crosshair")
+#: The steps of a drag that come while planes are being made are signalled with those planes, or
+#: after this long. Refreshing the window for each would keep the interpreter from the job.
+_HOLD_MILLISECONDS = 80
 
 
 class Workspace(QObject):
@@ -45,6 +48,10 @@ class Workspace(QObject):
         self.dragging = False
         #: While the signals for it are sent: a change that only some panes need be painted for.
         self.live_change: LiveChange | None = None
+        #: The state that the last signals were for.
+        self._signalled = self.state
+        self._hold = QTimer(self, singleShot=True, interval=_HOLD_MILLISECONDS)
+        self._hold.timeout.connect(lambda: self._signal(live_change(self._signalled, self.state)))
         #: For a result that has yet to give its first image: the scene before it, and with it.
         self._untried: dict[str, tuple[Scene, Scene]] = {}
         self._updater = LayerUpdater(jobs, self)
@@ -153,7 +160,7 @@ class Workspace(QObject):
         self._updater.seed(layer.id, task, content)
 
     def _advance(self) -> None:
-        self._publish(self.scene, self.view)
+        self._publish(self.scene, self.view, polling=True)
 
     def _halted(self, id: str, reason: str) -> None:
         scene = self.scene
@@ -166,18 +173,30 @@ class Workspace(QObject):
         if reason:
             self.refused.emit(reason)
 
-    def _publish(self, scene: Scene, view: View) -> None:
+    def _publish(self, scene: Scene, view: View, *, polling: bool = False) -> None:
+        busy = self._updater.making_planes
         state = self._updater.sync(scene, view)
         for id, (_, after) in list(self._untried.items()):
             content = state.contents.get(id)
             # Its first planes do not count, unless the user has gone on to work with them.
             if scene.find(id) is None or (content and (not content.planes or scene != after)):
                 del self._untried[id]
-        before, self.state = self.state, _settled(state, self.state)
+        self.state = _settled(state, self.state)
         if self.state.view != view and self._updater.follows_view:
             self.state = self._updater.sync(scene, self.state.view)
-        self.live_change = change = live_change(before, self.state)
-        if change and not change.awaited:
+        change = live_change(self._signalled, self.state)
+        if change is None or change.arrived or (change.awaited and not busy):
+            self._signal(change)
+        elif change.awaited:
+            if not self._hold.isActive():
+                self._hold.start()
+        elif not polling:
+            self._signal(None)
+
+    def _signal(self, change: LiveChange | None) -> None:
+        self._hold.stop()
+        self._signalled, self.live_change = self.state, change
+        if change and change.arrived and not change.awaited:
             self.planes_arrived.emit()
         else:
             self.changed.emit()
