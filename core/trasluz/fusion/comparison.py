@@ -180,7 +180,7 @@ def compare(
     candidates = {name: candidate(name) for name in methods}
     if reference is not None:
         reference = on_grid_of(a, reference)
-    cache.pair(a, b).resampled(progress.part(0, 0.05, msg("Resampling")))
+    cache.pair(a, b, progress.part(0, 0.05, msg("Resampling")))
     trials, share = [], 0.95 / max(len(candidates), 1)
     for done, (name, (label, own)) in enumerate(candidates.items()):
         stage = progress.part(0.05 + done * share, 0.05 + (done + 1) * share)

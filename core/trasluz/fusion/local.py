@@ -99,8 +99,9 @@ def fuse_planes(
         with keep.renewed(progress):
             a, b = (keep(source.stack(axis), room) for source in sources)
             method = _method(pair, values, axis, a, b, keep)
-            level = method.level and method.level.stack(*((b, a) if method.swapped else (a, b)))
-            plans.append((a, b, None if level is None else keep(level), method.finish))
+            both = (b, a) if method.swapped else (a, b)
+            level = keep(method.level.stack(*both)) if method.level else None
+            plans.append((a, b, level, method.finish))
 
     def work(first: int, last: int) -> None:
         for at in range(first, last):

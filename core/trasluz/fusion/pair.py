@@ -55,7 +55,7 @@ class FusionPair:
     #: Figures about the whole pair that a method has found, for its next run.
     figures: dict[Hashable, Any] = field(default_factory=dict, init=False)
     #: The slabs from which the last planes were fused.
-    keepers: dict[Hashable, PlaneKeeper] = field(default_factory=dict, init=False)
+    keepers: dict[tuple[int, int], PlaneKeeper] = field(default_factory=dict, init=False)
     _channels: dict[str, list[Volume]] = field(default_factory=dict, init=False)
     _filled: list[Any] = field(default_factory=list, init=False)
 
@@ -244,14 +244,15 @@ class PairCache:
         self._last: tuple[Image, Image, FusionPair] | None = None
         self._altered: tuple[FusionPair, Hashable, FusionPair] | None = None
 
-    def pair(self, a: Image, b: Image) -> FusionPair:
-        """The two images as a pair, made anew unless they are those of the last call."""
+    def pair(self, a: Image, b: Image, progress: Progress | None = None) -> FusionPair:
+        """The two images as a pair, made anew unless they are those of the last call. With
+        `progress`, the whole of both is put on A's grid now."""
         with self._lock:
             last = self._last
             if last is None or last[0] is not a or last[1] is not b:
                 self._last = self._altered = last = None
                 self._last = last = a, b, make_pair(a, b)
-            return last[2]
+        return last[2] if progress is None else last[2].resampled(progress)
 
     def altered(
         self, pair: FusionPair, key: Hashable, make: Callable[[], FusionPair]

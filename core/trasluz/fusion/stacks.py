@@ -111,7 +111,7 @@ class PlaneKeeper:
         if stack.view is not None:
             return stack
         if stack.key not in self._runs:
-            self._runs[stack.key] = self._old.pop(stack.key, None) or _Run()
+            self._runs[stack.key] = self._old.pop(stack.key, _Run())
         run, progress, asked = self._runs[stack.key], self._progress, list[int]()
 
         def view(start: int, stop: int) -> Volume:

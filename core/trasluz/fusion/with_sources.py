@@ -49,7 +49,7 @@ def fusion_with_sources(
     """A window that is not given is the one that the fusion records. For another program's
     result, values that fit the 0–255 scale stay as they are, and others get the default window."""
     fused = on_grid_of(a, fused)
-    pair = (cache or PairCache()).pair(a, b).resampled(progress or Progress())
+    pair = (cache or PairCache()).pair(a, b, progress or Progress())
     used = fusion_record(fused)
     window_a = window_a or _recorded(used, "window_a") or own_window(pair.a)
     window_b = window_b or _recorded(used, "window_b") or own_window(pair.b)

@@ -91,7 +91,7 @@ def test_they_agree_for_every_kind_of_pair(monkeypatch, kind, modality, preset):
     (a, b), settings = pair_of(kind, modality), PRESETS[preset].settings
     monkeypatch.setattr(stacks, "SLAB_PLANES", 1000)
     resampled = PairCache()
-    resampled.pair(a, b).resampled(trasluz.Progress())
+    resampled.pair(a, b, trasluz.Progress())
     whole = trasluz.fuse(a, b, **settings, cache=resampled).data
     monkeypatch.setattr(stacks, "SLAB_PLANES", 4)
     monkeypatch.setattr(stacks, "SLAB_VOXELS", 1)

@@ -37,7 +37,7 @@ class LowRule(Protocol):
     @property
     def key(self) -> Hashable: ...
 
-    def __call__(self, level: int, a: Stack, b: Stack, deeper: Deeper) -> LowBand:
+    def __call__(self, level: int, a: Stack, b: Stack, deeper: Deeper, /) -> LowBand:
         """`a` and `b` are the level's low bands, not yet kept."""
 
 
@@ -83,7 +83,7 @@ def fused_level(
 
     lows = reduced(a, scales[:2], settings.step), reduced(b, scales[2:], settings.step)
     low = low_rule(level, *lows, deeper) if low_rule else deeper(*lows)
-    return HermiteLevel(len(a), scales, settings, level, low, low_rule and low_rule.key)
+    return HermiteLevel(len(a), scales, settings, level, low, low_rule.key if low_rule else None)
 
 
 @dataclass(frozen=True)

@@ -119,8 +119,9 @@ class Overlay:
 
         def finish(fused: Volume, a: Volume, b: Volume, start: int) -> None:
             depth = pair.depth_in_b(axis, start, start + len(fused))
-            arrays = fused, a, b, _ALL_INSIDE if depth is None else depth
-            _finish(*(each.reshape(-1) for each in arrays), scales, tone, shares, fades)
+            inside = _ALL_INSIDE if depth is None else depth.reshape(-1)
+            flat = fused.reshape(-1), a.reshape(-1), b.reshape(-1)
+            _finish(*flat, inside, scales, tone, shares, fades)
 
         return finish
 
