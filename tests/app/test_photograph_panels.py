@@ -157,7 +157,7 @@ def test_a_slit_section_gets_its_nucleus_and_a_drawn_axis_is_kept_in_the_session
     assert "no clinical grade" in panel.facts.text()
     _, curve = panel.profile.plot.listDataItems()[0].getData()
     assert curve[[10, 50]] == pytest.approx([cortex[0], nucleus[0]], abs=1)
-    assert "Yellow, b*" in pypdf.PdfReader(user.save_as("s.pdf", panel.pdf)).pages[0].extract_text()
+    assert "yellow, b*" in pypdf.PdfReader(user.save_as("s.pdf", panel.pdf)).pages[0].extract_text()
     unfold(user, panel, "Correct by hand")
     assert not panel.tools.brush.isVisible()
     user.click(panel.tools.axis)

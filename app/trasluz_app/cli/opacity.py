@@ -34,8 +34,9 @@ from trasluz.opacity import (
     side_by_side,
 )
 from trasluz.opacity.adjustments import LIGHTINGS, Shape
-from trasluz.opacity.documents import figure_rows, span_text, write_pdf
+from trasluz.opacity.documents import figure_rows, write_pdf
 from trasluz.opacity.eyes import Measured, compared
+from trasluz.opacity.ranges import span_text
 from trasluz.reports.tables import write_csv
 from trasluz_app.cli import common
 
@@ -296,8 +297,8 @@ def _print_zones(report: dict[str, Any], sign: str) -> None:
 
 
 def _print_nucleus(report: dict[str, Any], sign: str) -> None:
-    for title, value in figure_rows(report, signed=bool(sign)):
-        print(f"  {title:15}{value:>11}")
+    for title, *cells in figure_rows(report, signed=bool(sign)):
+        print(f"  {title:16}" + "".join(f"{cell:>11}" for cell in cells))
 
 
 def _heading() -> str:

@@ -14,9 +14,10 @@ from trasluz.i18n import joined, msg
 from trasluz.image import Image
 from trasluz.io.photographs import photographs_in
 from trasluz.metadata import Note
-from trasluz.opacity.adjustments import LIGHTINGS, Adjustments
+from trasluz.opacity.adjustments import Adjustments
 from trasluz.opacity.drawing import change_map, overlay, side_by_side
 from trasluz.opacity.eyes import Measured, compared, measure_eye
+from trasluz.opacity.ranges import span_text
 from trasluz.opacity.scoring import NOT_VALIDATED, Opacity
 from trasluz.opacity.section.nucleus import NO_GRADE, Section
 from trasluz.opacity.visits import Visits
@@ -36,8 +37,8 @@ _FIGURES = {
 
 _NUCLEUS = {
     "lightness": msg("Brightness, L*"),
-    "a": msg("Red, a*"),
-    "b": msg("Yellow, b*"),
+    "a": msg("Green–red, a*"),
+    "b": msg("Blue–yellow, b*"),
     "chroma": msg("Chroma"),
     "hue": msg("Hue, °"),
 }
@@ -45,36 +46,34 @@ _NUCLEUS = {
 
 def figure_rows(summary: Mapping[str, Any], *, signed: bool = False) -> list[list[str]]:
     """A header and a row for each figure, from a result's `summary` or from a `change`."""
-    sign, spans = "+" if signed else "", summary.get("range")
+    spans = summary.get("range")
+
+    def shown(value: float) -> str:
+        return f"{value:{'+' if signed else ''}.1f}" if math.isfinite(value) else "–"
+
     if "nucleus" in summary:
-        header, titles = ["", msg("Nucleus")], _NUCLEUS
-        zones, whole = [summary["nucleus"]], spans and spans["nucleus"]
-    else:
-        header, titles = ["", msg("Whole"), msg("Centre"), msg("Periphery")], _FIGURES
-        zones, whole = [summary, summary["centre"], summary["periphery"]], spans
-    rows = [header]
-    for key, title in titles.items():
-        rows.append(
-            [title, *(f"{z[key]:{sign}.1f}" if math.isfinite(z[key]) else "–" for z in zones)]
-        )
-        if whole:
-            parts = [whole] if len(zones) == 1 else [whole, whole["centre"], whole["periphery"]]
-            rows.append([msg("  range"), *(span_text(*part[key]) for part in parts)])
+        rows = [[title, shown(summary["nucleus"][key])] for key, title in _NUCLEUS.items()]
+        for row, key in zip(rows, _NUCLEUS, strict=True):
+            row += [span_text(*spans["nucleus"][key])] if spans else []
+        return [["", msg("Nucleus"), msg("Range")][: len(rows[0])], *rows]
+    rows = [["", msg("Whole"), msg("Centre"), msg("Periphery")]]
+    for key, title in _FIGURES.items():
+        rows.append([title, *(shown(zone[key]) for zone in _zones(summary))])
+        if spans:
+            rows.append([msg("  range"), *(span_text(*zone[key]) for zone in _zones(spans))])
     return rows
 
 
-def span_text(low: float, high: float) -> str:
-    """A range, rounded outwards so that it holds its figure."""
-    if not math.isfinite(low):
-        return "–"
-    ends = (math.floor(10 * low) / 10, math.ceil(10 * high) / 10)
-    if max(abs(low), abs(high)) >= 10:
-        ends = (math.floor(round(low, 6)), math.ceil(round(high, 6)))
-    return ("{:g}–{:g}" if low >= 0 else "{:g}…{:g}").format(*ends)
+def _zones(figures: Mapping[str, Any]) -> tuple[Mapping[str, Any], ...]:
+    return figures, figures["centre"], figures["periphery"]
 
 
 def facts(result: Opacity) -> list[str]:
-    said = [msg("{percent:.1f}% of the pupil is left out.", percent=result.left_out_percent)]
+    retro = result.prepared.lighting == "retro"
+    said = [
+        msg("Read as a red reflex.") if retro else msg("Read as an eye in diffuse light."),
+        msg("{percent:.1f}% of the pupil is left out.", percent=result.left_out_percent),
+    ]
     if result.epco_score is not None:
         said.append(msg("EPCO-style score: {score:.2f}.", score=result.epco_score))
     return said
@@ -149,13 +148,7 @@ def write_pdf(
             report.text(NO_GRADE)
             report.table(header, rows)
             continue
-        report.text(
-            msg(
-                "{lighting}; sensitivity {sensitivity:g}.",
-                lighting=LIGHTINGS[result.prepared.lighting],
-                sensitivity=result.adjustments.sensitivity,
-            )
-        )
+        report.text(msg("Sensitivity {value:g}.", value=result.adjustments.sensitivity))
         report.table(header, rows)
         report.text(joined(facts(result)))
         titles, *ranked = channel_rows(result)

@@ -10,6 +10,7 @@ from trasluz.geometry import Geometry
 from trasluz.i18n import msg, tr
 from trasluz.image import Image
 from trasluz.metadata import DisplayHints, Note
+from trasluz.opacity.ranges import span_text
 from trasluz.opacity.resampled_view import Mask, Plane, ResampledView, view_around
 from trasluz.opacity.scoring import Opacity
 from trasluz.opacity.section.nucleus import Section
@@ -61,14 +62,13 @@ def overlay(result: Opacity | Section) -> Image:
             _outline(drawn, inside, GRADED)
             y, x = np.argwhere(inside).mean(axis=0).astype(int).tolist()
             _write(drawn, str(region.grade), (x, y), GRADED)
-    figures, (low, high) = result.whole, result.ranges["whole"]["area_percent"]
+    figures = result.whole
     _write(
         drawn,
         msg(
-            "Area {area_percent:.1f}% ({low:.0f}-{high:.0f})   Score {score:.1f}",
+            "Area {area_percent:.1f}% ({span})   Score {score:.1f}",
             area_percent=figures.area_percent,
-            low=low,
-            high=high,
+            span=span_text(*result.ranges["whole"]["area_percent"]).replace("–", "-"),
             score=figures.score,
         ),
         (12, 28),
@@ -85,12 +85,13 @@ def _section(result: Section) -> Image:
             _outline(drawn, view.inside(shape), colour)
     front, back = np.rint(view.to_view(result.axis)).astype(int).tolist()
     cv2.arrowedLine(drawn, front, back, OUTLINE, 1, cv2.LINE_AA, tipLength=0.03)
-    # The profile lies along the foot, from the front on the left: 100 units are 150 pixels.
-    left, right, zero = SIZE // 4, 3 * SIZE // 4, SIZE - 70
+    # The profile lies along the foot, from the front on the left: a unit is a pixel.
+    left, right, zero = SIZE // 4, 3 * SIZE // 4, SIZE - 80
+    drawn[zero - 108 : zero + 42, left - 8 : right + 8] //= 6
     cv2.line(drawn, (left, zero), (right, zero), (110, 110, 110))
     x = left + result.profile["depth_percent"] / 100 * (right - left)
     for at, (name, colour) in enumerate(CURVES.items()):
-        curve = np.c_[x, zero - 1.5 * result.profile[name]].round().astype(np.int32)
+        curve = np.c_[x, zero - result.profile[name]].round().astype(np.int32)
         cv2.polylines(drawn, [curve], False, colour, 2, cv2.LINE_AA)
         title = f"{name[0].upper() if at == 0 else name}* {result.nucleus[name]:.1f}"
         _write(drawn, title, (12 + 130 * at, 28), colour)

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from math import isfinite, nan
+from math import ceil, floor, isfinite, nan
 
 import numpy as np
 
@@ -45,3 +45,13 @@ def spans(figures: Iterable[Mapping[str, float]]) -> dict[str, Range]:
     rows = list(figures)
     known = {name: [row[name] for row in rows if isfinite(row[name])] for name in rows[0]}
     return {name: (min(v, default=nan), max(v, default=nan)) for name, v in known.items()}
+
+
+def span_text(low: float, high: float) -> str:
+    """A range, rounded outwards so that it holds its figure."""
+    if not isfinite(low):
+        return "–"
+    ends = (floor(10 * low) / 10, ceil(10 * high) / 10)
+    if max(abs(low), abs(high)) >= 10:
+        ends = (floor(round(low, 6)), ceil(round(high, 6)))
+    return ("{:g}–{:g}" if low >= 0 else "{:g}…{:g}").format(*ends)

@@ -4,8 +4,8 @@ import pytest
 from support.eyes import develop, polar, retro_eye
 from trasluz import Image
 from trasluz.opacity import Adjustments, Circle, GradedRegion, Stroke, prepare, score
-from trasluz.opacity.documents import span_text
 from trasluz.opacity.preparation import THRESHOLDS
+from trasluz.opacity.ranges import span_text
 
 
 def prepared(light):
