@@ -34,7 +34,7 @@ def warning_notes(state: SceneState) -> list[Note]:
             for note in state.ready[id].series.notes
         }
         # The warnings of a live result would otherwise come and go with every drag.
-        live = loaded.lag == UPDATING and _has_planes(loaded)
+        live = loaded.content.planes or (loaded.lag == UPDATING and _has_planes(loaded))
         for note in () if loaded.lag and not live else loaded.content.image.notes:
             # Of a result the panes say that it is deformed.
             said = note.code == DEFORMED and loaded.layer.recipe.inputs
