@@ -46,13 +46,14 @@ def fuse_volume(pair: FusionPair, values: Values, progress: Progress) -> Volume:
     # An oblique B is slow to resample, so it waits where the result is going to be.
     parked = source_b.is_oblique and values["method"] == "hermite"
     begun = 0.5 if parked else 0.05
-    out = made_whole(b, progress.part(0.05, begun)) if parked else np.empty(a.shape, np.float32)
-    first_b = Stack.of(b.key, b.shape, lambda start, stop: out[start:stop]) if parked else b
+    out = made_whole(b, progress.part(0.05, begun)) if parked else None
+    first_b = b if out is None else GridSource("b", out, b.shape).stack()
     middle = begun + 0.3 * (1 - begun)
     method = _method(pair, values, 0, a, first_b, WholeKeeper(progress.part(begun, middle)))
+    result = np.empty(a.shape, np.float32) if out is None else out
 
     def work(start: int, stop: int) -> None:
-        fused = out[start:stop]
+        fused = result[start:stop]
         if not pair.reaches(start, stop):
             fused[:] = windowed(a.read(start, stop), values["window_a"])
             return
@@ -65,7 +66,7 @@ def fuse_volume(pair: FusionPair, values: Values, progress: Progress) -> Volume:
         method.finish(fused, of_a[own], of_b[own], start)
 
     each_slab(work, a.shape, progress.part(middle, 1))
-    return out
+    return result
 
 
 def _round(middle: Volume, b: Stack, first: int, own: slice, last: int) -> Volume:

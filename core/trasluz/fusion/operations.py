@@ -96,12 +96,16 @@ def _fused_planes(
     task: Task, spans: Sequence[Span], progress: Progress
 ) -> tuple[Image, list[NDArray[Any]]]:
     from trasluz.fusion.local import fuse_planes
+    from trasluz.fusion.memory import check_room
     from trasluz.fusion.methods import prepared
     from trasluz.fusion.pair import PairCache
 
     a, b = task.images
     values = checked_together(settle(fuse, with_shown_windows(task)))
     cache = task.memo.setdefault("pair", PairCache())
+    if "pair checked" not in task.memo:
+        check_room(cache.pair(a, b), values)
+        task.memo["pair checked"] = True
     pair, values = prepared(a, b, values, cache, progress.part(0, 0.5))
     voxels = fuse_planes(pair, values, spans, progress.part(0.5, 1))
     blank = np.broadcast_to(np.float32(np.nan), a.geometry.shape)

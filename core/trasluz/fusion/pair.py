@@ -5,19 +5,19 @@ import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from trasluz._shared.pairing import no_overlap, pair_warnings
-from trasluz._shared.parallel import kernel
 from trasluz._shared.resample import covered_runs
 from trasluz._shared.values import value_range
 from trasluz._shared.windows import automatic_window, default_window
 from trasluz.fusion import seam
 from trasluz.fusion.choices import SCALE
 from trasluz.fusion.colour import split_colour
+from trasluz.fusion.coverage import coverage_notes
 from trasluz.fusion.roles import Roles, roles_of
 from trasluz.fusion.sources import GridSource, leading
 from trasluz.fusion.stacks import PlaneKeeper, Shape, Volume, made_whole
@@ -26,11 +26,6 @@ from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.metadata import Note, Window
 from trasluz.progress import Progress
-
-#: Linear resampling starts to skip B's voxels when A's are more than this many times as long.
-SKIPS_VOXELS = 2.0
-#: A rim of a voxel or so that B misses is not worth a note.
-_WHOLLY_COVERED = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +200,7 @@ class FusionPair:
             matrix = self.matrix[:, [*leading(axis), 3]]
             matrix[:, 3] += start * matrix[:, 0]
             runs = covered_runs(matrix, self.b.shape, fused.shape)
-        _restore(a, b, float(window[0]), SCALE / (window[1] - window[0]), runs, holes, fused)
+        seam.restore(a, b, float(window[0]), SCALE / (window[1] - window[0]), runs, holes, fused)
 
     def covered(self) -> NDArray[np.bool_]:
         """Where B has data."""
@@ -214,7 +209,7 @@ class FusionPair:
     def _within_b(self, inside: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Clear, in place, what lies outside B's field of view."""
         if self.runs is not None:
-            _clear_outside(self.runs, inside)
+            seam.clear_outside(self.runs, inside)
         return inside
 
     def on_grid(self, fused: NDArray[Any]) -> NDArray[Any]:
@@ -290,7 +285,7 @@ def make_pair(a: Image, b: Image) -> FusionPair:
         covered = (runs[..., 1] - runs[..., 0]).sum() / np.prod(shape)
         if covered == 0:
             raise no_overlap(a, b)
-        notes += _coverage_notes(a, b, float(covered))
+        notes += coverage_notes(a, b, float(covered))
         runs = None if covered == 1 else runs
     return FusionPair(a, b, axes, matrix, runs, tuple(notes))
 
@@ -328,73 +323,3 @@ def _opening_window(image: Image) -> Window:
             if min(stored, converted) > 0:
                 return 0.0, default_window(in_suv)[1] * stored / converted
     return default_window(image)
-
-
-def _coverage_notes(a: Image, b: Image, covered: float) -> list[Note]:
-    """What of B the result cannot show."""
-    notes = []
-    if covered < _WHOLLY_COVERED:
-        notes.append(
-            Note(
-                msg(
-                    "{b} covers {covered:.0%} of {a}; the rest shows {a} alone.",
-                    code="fusion-partial-coverage",
-                    b=b.label,
-                    covered=covered,
-                    a=a.label,
-                )
-            )
-        )
-    if b.is_functional and not b.colour:
-        values = b.data
-        peak = np.fmax.reduce(values, axis=None)
-        order: Literal["C", "F"] = "F" if values.flags.f_contiguous else "C"
-        place = np.argmax((values == peak).ravel(order))
-        hottest = b.geometry.to_world(np.unravel_index(place, values.shape, order))
-        if 0 < peak < np.inf and a.geometry.voxel_at(hottest) is None:
-            text = msg(
-                "The hottest point of {b} lies outside {a}, so it is not fused.",
-                code="fusion-hottest-point-outside",
-                b=b.label,
-                a=a.label,
-            )
-            notes.append(Note(text, warning=True))
-    strides = np.abs((b.geometry.inverse @ a.affine)[:3, :3]).max(axis=0)
-    if (strides[np.array(a.geometry.shape) > 1] > SKIPS_VOXELS + 1e-3).any():
-        text = msg(
-            "{a} has much larger voxels than {b}, so a small finding in {b} can be lost; swap A"
-            " and B to keep it.",
-            code="fusion-coarse-grid",
-            a=a.label,
-            b=b.label,
-        )
-        notes.append(Note(text, warning=True))
-    return notes
-
-
-@kernel
-def _clear_outside(runs: Any, inside: Any) -> None:
-    for z in range(inside.shape[0]):
-        for y in range(inside.shape[1]):
-            inside[z, y, : runs[z, y, 0]] = False
-            inside[z, y, runs[z, y, 1] :] = False
-
-
-@kernel
-def _restore(a: Any, b: Any, low: float, gain: float, runs: Any, holes: bool, out: Any) -> None:
-    def of_a(value: float) -> float:
-        scaled = (value - low) * gain
-        return min(scaled, 255.0) if scaled > 0 else 0.0
-
-    nz, ny, nx = a.shape
-    for z in range(nz):
-        for y in range(ny):
-            begin, end = runs[z, y, 0], runs[z, y, 1]
-            for x in range(begin):
-                out[z, y, x] = of_a(a[z, y, x])
-            for x in range(end, nx):
-                out[z, y, x] = of_a(a[z, y, x])
-            if holes:
-                for x in range(begin, end):
-                    if np.isnan(b[z, y, x]):
-                        out[z, y, x] = of_a(a[z, y, x])

@@ -81,3 +81,34 @@ def _repeat(lines: Any, start: int, stop: int) -> None:
                 for x in range(width):
                     if np.isnan(lines[line, at, x]):
                         lines[line, at, x] = lines[line, at - way, x]
+
+
+@kernel
+def clear_outside(runs: Any, inside: Any) -> None:
+    """Make false what lies outside each row's run."""
+    for z in range(inside.shape[0]):
+        for y in range(inside.shape[1]):
+            inside[z, y, : runs[z, y, 0]] = False
+            inside[z, y, runs[z, y, 1] :] = False
+
+
+@kernel
+def restore(a: Any, b: Any, low: float, gain: float, runs: Any, holes: bool, out: Any) -> None:
+    """Put windowed A outside each row's run and, with `holes`, wherever B is NaN."""
+
+    def of_a(value: float) -> float:
+        scaled = (value - low) * gain
+        return min(scaled, 255.0) if scaled > 0 else 0.0
+
+    nz, ny, nx = a.shape
+    for z in range(nz):
+        for y in range(ny):
+            begin, end = runs[z, y, 0], runs[z, y, 1]
+            for x in range(begin):
+                out[z, y, x] = of_a(a[z, y, x])
+            for x in range(end, nx):
+                out[z, y, x] = of_a(a[z, y, x])
+            if holes:
+                for x in range(begin, end):
+                    if np.isnan(b[z, y, x]):
+                        out[z, y, x] = of_a(a[z, y, x])
