@@ -78,12 +78,12 @@ class EdgeProbe:
         weights: NDArray[Any] | None = None,
     ) -> "EdgeProbe":
         """The points are drawn in proportion to the strength of the edge, times `weights`."""
-        running = np.empty(field.grid.shape)
+        weighted = np.empty(field.grid.shape)
         for plane, normals in enumerate(field.normals):
-            strength = np.fmax(_power(normals), 0, out=running[plane])
+            strength = np.fmax(_power(normals), 0, out=weighted[plane])
             if weights is not None:
                 strength *= weights[plane]
-        running = np.cumsum(running, out=running.reshape(-1))
+        running = np.cumsum(weighted, out=weighted.reshape(-1))
         if not running[-1] > 0:
             return cls(np.empty((0, 3)), np.empty((0, 3)), other, progress)
         picks = (np.arange(count) + np.random.default_rng(0).random(count)) / count

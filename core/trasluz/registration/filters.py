@@ -15,7 +15,8 @@ def blurred(data: NDArray[Any], sigmas: Floats) -> NDArray[np.float32]:
     """A Gaussian blur of a volume, cut off at four sigma, with the edges repeated. It is quickest
     for a volume in Fortran order, and the result is in C order."""
     out = np.empty(data.shape, np.float32)
-    _blur(np.require(data.T, np.float32, "CW"), *map(_weights, sigmas), out)
+    along_i, along_j, along_k = map(_weights, sigmas)
+    _blur(np.require(data.T, np.float32, ["C", "W"]), along_i, along_j, along_k, out)
     return out
 
 

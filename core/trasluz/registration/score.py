@@ -41,8 +41,8 @@ class Probe:
         cells = (picks + random.uniform(0, total / count, count)).astype(int)
         if total < usable.size:
             cells = np.flatnonzero(usable)[cells]
-        indices = np.transpose(np.unravel_index(cells, usable.shape))
-        indices = indices + random.uniform(-0.5, 0.5, (count, 3))
+        centres = np.transpose(np.unravel_index(cells, usable.shape))
+        indices = centres + random.uniform(-0.5, 0.5, (count, 3))
         indices = np.clip(indices, 0, np.array(volume.grid.shape) - 1)
         values = interpolated(volume.data, indices)
         whole = cls(volume.grid.to_world(indices), values, other, progress)

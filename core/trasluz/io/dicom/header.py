@@ -105,8 +105,8 @@ class Header:
         value = self.values.get(keyword)
         if not isinstance(value, tuple):
             return ()
-        parse = _recent_numbers if len(value[1]) <= 128 else _numbers
-        return parse(*value, self.order)
+        vr, raw = value
+        return (_recent_numbers if len(raw) <= 128 else _numbers)(vr, raw, self.order)
 
     def number(self, *keywords: str) -> float | None:
         """The first value of the first of these attributes that has one."""
