@@ -226,7 +226,7 @@ def test_the_panel_gives_what_the_call_gives_with_stages_mask_and_distances(user
     mask = user.window.grid.panes[0].state().layer_styles[1].loaded.image.picture() > 0
     assert (mask == (synthetic_smear((300, 400), radius=16, seed=5)[1] > 0)).mean() > 0.9
     user.tick(stain.compare)
-    assert stain.table.rowCount() == len(read_csv(user.save_as("d.csv", stain.save_table))) == 6
+    assert stain.table.rowCount() == len(read_csv(user.save_as("d.csv", stain.save_table))) == 7
     user.choose(stain.view, "stages")
     assert all(pane.state().layer_styles for pane in user.window.grid.panes)
     user.click(stain.switch)

@@ -67,6 +67,10 @@ def colour_difference(a, b):
     return np.linalg.norm(rgb2lab(np.asarray(a) / 255) - rgb2lab(np.asarray(b) / 255), axis=-1)
 
 
+def lightness_difference(a, b):
+    return np.abs(rgb2lab(np.asarray(a) / 255) - rgb2lab(np.asarray(b) / 255))[..., 0]
+
+
 def boxes(data):
     """(file, type, left, top, width, height) of each labelled cell of the IML smears."""
     folder = data / "images" / "smear-iml"
@@ -78,8 +82,8 @@ def boxes(data):
     ]
 
 
-def parasite_contrast(before, after, box):
-    """The ΔE between a parasite and its host cell, before and after.
+def parasite_contrast(before, after, box, measure=colour_difference):
+    """The ΔE, or another measure, between a parasite and its host cell, before and after.
 
     Both are found in the original, inside the ellipse that fills the middle 80% of the box: the
     parasite is its darkest tenth, and the host its brighter half.
@@ -92,6 +96,6 @@ def parasite_contrast(before, after, box):
     dark, middle = np.percentile(grey[inside], [10, 50])
     parts = inside & (grey <= dark), inside & (grey >= middle)
     return tuple(
-        float(colour_difference(*(picture[window][part].mean(axis=0) for part in parts)))
+        float(measure(*(picture[window][part].mean(axis=0) for part in parts)))
         for picture in (before, after)
     )

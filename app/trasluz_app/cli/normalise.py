@@ -11,7 +11,7 @@ from trasluz.io import load
 from trasluz.io.plan import Plan
 from trasluz.metadata import Note
 from trasluz.reports.tables import write_csv
-from trasluz.stain import BUILT_IN, Smear, as_reference, find_reference, normalise
+from trasluz.stain import BUILT_IN, FILMS, Smear, as_reference, find_reference, normalise
 from trasluz.stain.folder import (
     FileTask,
     NormalisedFile,
@@ -38,13 +38,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     common.add_output(parser, "the result (.png or .tif), or a folder for a folder's results")
     common.add_parameters(parser, normalise)
     parser.add_argument(
-        "--mask-out", type=Path, metavar="MASK", help="write the cells' mask; a folder for a folder"
+        "--mask-out",
+        type=Path,
+        metavar="MASK",
+        help="write the cells' mask, which for a thick film is empty; a folder for a folder",
     )
     parser.add_argument(
         "--distances",
         type=Path,
         metavar="CSV",
-        help=f"write the distances to the reference (for a folder, default: OUT/{TABLE})",
+        help="write the kept contrast and the distances to the reference (for a folder, default:"
+        f" OUT/{TABLE})",
     )
     common.add_json(parser)
 
@@ -59,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
         tasks, notes = plan_folder(args.input, args.output, args.mask_out)
         with common.output_folder(args.output), common.output_folder(args.mask_out or args.output):
             add_tasks(plan, tasks, table)
-            reference.check()
+            reference.kind()
             common.print_notes(notes)
             outcomes = _each(tasks, reference, options)
         _write_table(outcomes, table, args.force)
@@ -115,10 +119,9 @@ def _report(outcomes: list[NormalisedFile], reference: Smear, as_json: bool) -> 
         )
     else:
         for outcome in outcomes:
-            if outcome.before and outcome.after:
-                change = f"{outcome.before.cells_delta_e:.1f} to {outcome.after.cells_delta_e:.1f}"
+            if outcome.structure:
                 name = common.printable(str(outcome.task.output))
-                print(f"{name}: the cells' ΔE from the reference went from {change}")
+                print(f"{name}: {FILMS[outcome.film]}. {outcome.structure.summary}")
     if not failed:
         return 0
     print(f"{len(failed)} of {len(outcomes)} file(s) failed:", file=sys.stderr)

@@ -35,7 +35,7 @@ def _normalise_folder(
         output / "distances.csv",
     )
     add_tasks(Plan(smear.image), tasks, table)
-    smear.check()
+    smear.kind()
     outcomes = [
         try_file(
             task, smear, progress=progress.part(at / len(tasks), (at + 1) / len(tasks)), **settings

@@ -16,7 +16,9 @@ from trasluz.scene.model import Layer, Recipe, Scene, new_id
 from trasluz.scene.state import SceneState
 from trasluz.scene.view import Cell
 from trasluz.stain.api import STAGES, cell_mask, diagonal_stages, normalise
-from trasluz.stain.scores import distance_table
+from trasluz.stain.choices import CUT_OUT, DENSE, THICK, THIN
+from trasluz.stain.scores import Distances, distance_table
+from trasluz.stain.structure import StructureCheck
 from trasluz_app.panels.base import Panel
 from trasluz_app.panels.references import References
 from trasluz_app.viewer.controls import Controls
@@ -35,6 +37,20 @@ _VIEWS = {
     "stages": msg("Stages of the diagonal model"),
     "one": msg("The result alone"),
 }
+_TAKEN_FOR = {
+    THIN: msg("This is taken for a thin film."),
+    THICK: msg("This is taken for a thick film, so it has no cell mask."),
+    CUT_OUT: msg("This is taken for a cut-out cell."),
+    DENSE: msg("This is taken for tissue or a dense film."),
+}
+#: The notes that say why a result stops short of the reference.
+_SHORT = ("stain-cells-stay-darker", "stain-tint-stays")
+
+
+def _cells_of(row: Distances) -> tuple[str, ...]:
+    kept = np.nan if row.structure is None else row.structure.least
+    figures = ((kept, ".0%"), (np.mean(row.whole), ".3f"), (np.mean(row.cells), ".3f"))
+    return row.label, *("–" if np.isnan(x) else format(x, form) for x, form in figures)
 
 
 class StainPanel(Panel):
@@ -51,6 +67,7 @@ class StainPanel(Panel):
         self.switch.setCheckable(True)
         self.form = ParameterForm(normalise, lambda name, value: self._apply())
         self.problem = label(role="warning")
+        self.verdict = label()
         self.view = Chooser(msg("Show"), "", _VIEWS, self._show)
         self.cells = Tick(
             msg("Tint the cells"),
@@ -72,12 +89,12 @@ class StainPanel(Panel):
             each.getAxis("left").setStyle(showValues=False, tickLength=0)
             each.setLabel("left", letter)
         self.compare = Tick(
-            msg("Distances for all methods"),
-            msg("From each result to the reference; less is closer"),
+            msg("Compare all methods"),
+            msg("The contrast that each keeps, and how near it comes to the reference"),
             partial(self._switch, "stain-distances"),
         )
         self.table = Table(
-            msg("Histogram distance, as the mean of the channels, and the cells' colour difference")
+            msg("The least contrast that a small object keeps, and the histograms' distances")
         )
         self.table.horizontalHeader().setMaximumSectionSize(120)
         self.save_table = button(
@@ -87,6 +104,7 @@ class StainPanel(Panel):
             msg("Save…"), msg("Write the result, at the source's bit depth"), self._save
         )
         self._results = [
+            self.verdict,
             self.view,
             row(self.cells, self.region),
             key(msg("Source"), msg("Reference"), msg("Result")),
@@ -125,12 +143,18 @@ class StainPanel(Panel):
         if result is None or loaded is None:
             return
         self.form.show_values(result.recipe.settings)
+        report = loaded.content.report
+        short = (note.text for note in loaded.content.image.notes if note.code in _SHORT)
+        self.verdict.setText(
+            tr(joined((_TAKEN_FOR[report.film], report.structure.summary, *short)))
+        )
+        self.cells.setEnabled(report.film != THICK or self._made("cell-mask") is not None)
         self.cells.show_value(self._made("cell-mask") is not None)
         gallery = state.view.gallery if state.view.layout == "gallery" else ()
         self.view.show_value("stages" if len(gallery) > 3 else "three" if gallery else "one")
         if self._plotted != (loaded.content.serial, self.region.value()):
             self._plotted = loaded.content.serial, self.region.value()
-            counts = loaded.content.report.histograms[self.region.value()]
+            counts = report.histograms[self.region.value()]
             curves = counts.source, counts.reference, counts.result
             for channel, each in enumerate(self.plots):
                 draw_curves(
@@ -142,21 +166,10 @@ class StainPanel(Panel):
         self.table.setVisible(found is not None and not found.lag)
         self.save_table.setEnabled(found is not None)
         if found is not None:
-            figures = (
-                (d.label, np.mean(d.whole), np.mean(d.cells), d.cells_delta_e)
-                for d in found.content.report
+            self.table.fill(
+                (msg("Method"), msg("Kept"), msg("Whole"), msg("Cells")),
+                [_cells_of(each) for each in found.content.report],
             )
-            rows = [
-                (
-                    name,
-                    *(
-                        "–" if np.isnan(x) else f"{x:.3f}" if at < 2 else f"{x:.1f}"
-                        for at, x in enumerate(xs)
-                    ),
-                )
-                for name, *xs in figures
-            ]
-            self.table.fill((msg("Method"), msg("Whole"), msg("Cells"), "ΔE"), rows)
 
     def _recipe(self, operation: str, inputs: tuple[str, ...]) -> Recipe:
         taken = parameters(_EXTRAS.get(operation, normalise))
@@ -266,6 +279,7 @@ class StainPanel(Panel):
             def write(state: SceneState, path: Path, progress: Progress) -> None:
                 rows = [
                     {"method": d.method, **d.columns(), "problem": d.problem}
+                    | (d.structure or StructureCheck()).columns()
                     for d in state.contents[table.id].report
                 ]
                 write_csv(rows, path, force=True)

@@ -1,8 +1,10 @@
 """Normalising the colour of blood smears and stained sections to a reference.
 
-Start with `normalise`; `METHODS` names its methods. `cell_mask` gives the segmentation, and
-`diagonal_stages` each step of the default method. `histograms`, `distances` and `distance_table`
-measure how close a result comes. Wrap a picture in a `Smear` to segment it only once.
+Start with `normalise`; `METHODS` names its methods, and `FILMS` the kinds of picture that it tells
+apart. `check_structure` measures the contrast that a result has kept. `cell_mask` gives the
+segmentation, and `diagonal_stages` each step of the diagonal model. `histograms`, `distances` and
+`distance_table` measure how close a result comes. Wrap a picture in a `Smear` to segment it only
+once.
 
 References are kept by name in a library: see `add_reference` and `list_references`. `BUILT_IN`
 is the name of the generated one that is always there.

@@ -1,7 +1,9 @@
 from .api import Stage as Stage
 from .api import cell_mask as cell_mask
+from .api import check_structure as check_structure
 from .api import diagonal_stages as diagonal_stages
 from .api import normalise as normalise
+from .choices import FILMS as FILMS
 from .choices import METHODS as METHODS
 from .library import BUILT_IN as BUILT_IN
 from .library import Reference as Reference
@@ -18,3 +20,4 @@ from .scores import distance_table as distance_table
 from .scores import distances as distances
 from .scores import histograms as histograms
 from .smear import Smear as Smear
+from .structure import StructureCheck as StructureCheck

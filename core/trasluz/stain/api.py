@@ -11,6 +11,8 @@ from trasluz.progress import Progress
 from trasluz.stain.choices import (
     DEFAULT_METHOD,
     DEFAULT_SEGMENTATION,
+    KEEP_CONTRAST,
+    FilmKind,
     Lighting,
     Method,
     SegmentationMethod,
@@ -20,6 +22,7 @@ from trasluz.stain.library import BUILT_IN, as_reference
 from trasluz.stain.methods import Match, film_notes
 from trasluz.stain.pixels import Pixels, on_grid
 from trasluz.stain.smear import Smear
+from trasluz.stain.structure import StructureCheck, compare
 
 #: The stages of the diagonal model, in order.
 STAGES = {
@@ -64,16 +67,18 @@ def normalise(
     reference: Image | Smear | str = BUILT_IN,
     *,
     method: Method = DEFAULT_METHOD,
+    film: FilmKind = "auto",
     segmentation: SegmentationMethod = DEFAULT_SEGMENTATION,
     lighting: Lighting = "auto",
+    check: bool = True,
     progress: Progress | None = None,
 ) -> Image:
     """Give a photograph of a stained smear or section the colours of a reference.
 
-    By default the cells are told from the background, the lighting is evened out, the background is
-    made white, and the cells are given the mean colour of the reference's (the diagonal model
-    [1]_). The black surround of an eyepiece is left as it is. Keep the original: any method can
-    change how an inclusion looks.
+    By default the lighting is evened out, and background and cells are brought as near the
+    reference's colours as they can be while parasites and platelets keep their contrast. The black
+    surround of an eyepiece or a cut-out is left as it is. Keep the original: any method can change
+    how an inclusion looks.
 
     Parameters
     ----------
@@ -82,20 +87,28 @@ def normalise(
     reference : Image, Smear or str, default "synthetic-giemsa"
         The picture whose colours to match, or its name in the library (see
         `trasluz.stain.add_reference`). The default is a generated Giemsa film.
-    method : str, default "diagonal"
-        - "diagonal": scale each channel, for background and cells apart.
+    method : str, default "keep-contrast"
+        - "keep-contrast": one smooth curve for each channel, whose slope has a floor. It alone
+          treats each kind of `film` in its own way.
+        - "diagonal": scale each channel, for background and cells apart [1]_. It is for thin films,
+          and fades the parasites of an overstained one.
         - "histogram": match each channel's cumulative histogram. It needs even light and a film as
           dense as the reference, and can make dark pixels look like inclusions.
         - "histogram-apart": the same, for background and cells apart, so any density will do.
         - "reinhard": match the mean and standard deviation of each CIELAB channel, after [2]_.
         - "macenko": unmix two stains and mix them again in the reference's colours [3]_. It is for
           H&E, and can erase nuclei and parasites in a blood film.
+    film : {"auto", "thin", "thick", "cut-out", "dense"}, default "auto"
+        What the picture shows: a thin or a thick blood film, one cell cut out on black, or tissue
+        or a film with no bare slide. "auto" tells from the picture (see `Smear.kind`).
     segmentation : {"double-threshold", "otsu"}, default "double-threshold"
         How to tell cells from background: by two thresholds between their peaks in the histogram,
         or by Otsu's threshold.
     lighting : {"auto", "even", "keep"}, default "auto"
         "even" removes vignetting from the result, and "keep" leaves it. "auto" removes it for the
-        methods "diagonal" and "histogram-apart".
+        methods "keep-contrast", "diagonal" and "histogram-apart".
+    check : bool, default True
+        Whether to warn of lost or invented structure (see `check_structure`).
     progress : Progress, optional
         Reports progress, and lets another thread cancel.
 
@@ -103,7 +116,7 @@ def normalise(
     -------
     Image
         With the source's grid, data type and white level. Its `notes` hold any warnings, such as
-        for a film too dense to show bare slide.
+        for detail that has faded.
 
     Raises
     ------
@@ -123,7 +136,7 @@ def normalise(
 
     Examples
     --------
-    A film photographed under a yellow lamp gets a white background:
+    A film photographed under a yellow lamp gets the reference's background:
 
     >>> sample = trasluz.stain.load_reference("synthetic-giemsa").picture()[:300, :400]
     >>> film = trasluz.Image.from_picture((sample * (1.0, 0.9, 0.7)).astype(np.uint8))
@@ -131,31 +144,80 @@ def normalise(
     >>> np.percentile(film.picture(), 90, axis=(0, 1)).round()
     array([239., 212., 167.])
     >>> np.percentile(result.picture(), 90, axis=(0, 1)).round()
-    array([255., 255., 255.])
+    array([240., 237., 240.])
     """
     progress = progress or Progress()
-    match = Match(Smear.of(source), as_reference(reference), method, segmentation, lighting)
-    match.prepare(progress.part(0, 0.7))
-    pixels = match.result(progress.part(0.7, 1, msg("Normalising")))
+    smear = Smear.of(source)
+    match = Match(smear, as_reference(reference), method, segmentation, lighting, film)
+    match.prepare(progress.part(0, 0.6))
+    pixels = match.result(progress.part(0.6, 0.9, msg("Normalising")))
+    if check:
+        match.notes += _compared(smear, pixels).warnings(smear.image.label)
+    progress.report(1)
     return _derived(match, pixels, "normalised")
+
+
+def check_structure(source: Image | Smear, result: Image) -> StructureCheck:
+    """Measure the contrast that small objects have kept, and find lost and invented structure.
+
+    It compares the two pictures alone, so it can judge a result of any method or program. An object
+    is a dark speck up to about a seventieth of the field wide, with a CIE76 ΔE of at least 5
+    against the ring around it.
+
+    Parameters
+    ----------
+    source : Image or Smear
+        A colour photograph of a stained film.
+    result : Image
+        The same picture in other colours.
+
+    Returns
+    -------
+    StructureCheck
+        The kept contrast, and the places to look at.
+
+    Raises
+    ------
+    GeometryError
+        If `result` is not the size of `source`.
+
+    Examples
+    --------
+    >>> sample = trasluz.stain.load_reference("synthetic-giemsa").picture()[:300, :400]
+    >>> film = trasluz.Image.from_picture(sample)
+    >>> washed_out = trasluz.Image.from_picture(sample // 2 + 120)
+    >>> trasluz.stain.check_structure(film, washed_out).kept < 0.6
+    True
+    """
+    smear = Smear.of(source)
+    return _compared(smear, Pixels.like(smear.image, result))
+
+
+def _compared(smear: Smear, result: Pixels) -> StructureCheck:
+    return compare(smear.pixels, result, smear.field_labels, smear.field.box)
 
 
 @operation
 def cell_mask(
     source: Image | Smear,
     *,
+    film: FilmKind = "auto",
     segmentation: SegmentationMethod = DEFAULT_SEGMENTATION,
     progress: Progress | None = None,
 ) -> Image:
     """Segment the cells of a smear.
 
     Pale centres are filled; specks and platelets are left out. In a film too dense to show bare
-    slide the whole field counts as cells, with a warning.
+    slide the whole field counts as cells, with a warning. A cut-out's mask is its body. A thick
+    film has no red cells, so its mask is empty, with a warning.
 
     Parameters
     ----------
     source : Image or Smear
         A colour photograph of a stained film.
+    film : {"auto", "thin", "thick", "cut-out", "dense"}, default "auto"
+        What the picture shows: a thin or a thick blood film, one cell cut out on black, or tissue
+        or a film with no bare slide. "auto" tells from the picture (see `Smear.kind`).
     segmentation : {"double-threshold", "otsu"}, default "double-threshold"
         How to tell cells from background: by two thresholds between their peaks in the histogram,
         or by Otsu's threshold.
@@ -188,7 +250,9 @@ def cell_mask(
     Cells cover 0.4 of the field
     """
     smear = Smear.of(source)
-    cells = smear.segmentation(segmentation, progress).labels == CELLS
+    progress = progress or Progress()
+    kind = smear.kind(film, progress.part(0, 0.5))
+    cells = smear.labels(kind, segmentation, progress.part(0.5, 1)) == CELLS
     image = smear.image
     mask = image.derive(
         on_grid(cells.view("uint8") * 255),
@@ -199,7 +263,7 @@ def cell_mask(
         unit="",
         hints=DisplayHints(windows=(WindowPreset(msg("Mask"), 0, 255),)),
     )
-    return _noted(mask, film_notes(smear))
+    return _noted(mask, film_notes(smear, kind))
 
 
 @operation
@@ -232,7 +296,7 @@ def diagonal_stages(
     Returns
     -------
     tuple of Stage
-        Six, from the source to what `normalise` returns.
+        Six, from the source to what `normalise` returns with the method "diagonal".
 
     Raises
     ------
@@ -274,6 +338,8 @@ def _derived(match: Match, pixels: Pixels, stage: str) -> Image:
         "segmentation": match.segmentation,
         "lighting": "even" if match.even else "keep",
     }
+    if match.method == KEEP_CONTRAST:
+        used["film"] = match.source.kind(match.film)
     if stage != "normalised":
         used["stage"] = stage
     result = source.derive(

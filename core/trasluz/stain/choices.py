@@ -5,7 +5,9 @@ from typing import Annotated
 from trasluz._shared.parameters import Choice
 from trasluz.i18n import msg
 
+KEEP_CONTRAST = "keep-contrast"
 METHODS = {
+    KEEP_CONTRAST: msg("Keep contrast"),
     "diagonal": msg("Diagonal model"),
     "histogram": msg("Histogram specification"),
     "histogram-apart": msg("Specification, cells and background apart"),
@@ -16,10 +18,25 @@ METHODS = {
 MASKED_METHODS = ("diagonal", "histogram-apart")
 SEGMENTATIONS = {"double-threshold": msg("Double threshold"), "otsu": msg("Otsu")}
 LIGHTINGS = {"auto": msg("As the method suits"), "even": msg("Even it out"), "keep": msg("Keep it")}
-DEFAULT_METHOD = "diagonal"
+THIN, THICK, CUT_OUT, DENSE = "thin", "thick", "cut-out", "dense"
+FILMS = {
+    THIN: msg("Thin film"),
+    THICK: msg("Thick film"),
+    CUT_OUT: msg("Cut-out cell"),
+    DENSE: msg("Tissue or dense film"),
+}
+DEFAULT_METHOD = KEEP_CONTRAST
 DEFAULT_SEGMENTATION = "double-threshold"
 
 Method = Annotated[str, Choice(msg("Method"), msg("How to match the reference's colours"), METHODS)]
+FilmKind = Annotated[
+    str,
+    Choice(
+        msg("Picture"),
+        msg("What the picture shows; auto tells from the picture itself"),
+        {"auto": msg("Automatic"), **FILMS},
+    ),
+]
 SegmentationMethod = Annotated[
     str,
     Choice(
@@ -31,8 +48,8 @@ Lighting = Annotated[
     Choice(
         msg("Uneven lighting"),
         msg(
-            "Whether to remove vignetting from the result; auto does for diagonal and"
-            " histogram-apart"
+            "Whether to remove vignetting from the result; auto does for keep-contrast,"
+            " diagonal and histogram-apart"
         ),
         LIGHTINGS,
         advanced=True,

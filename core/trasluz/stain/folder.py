@@ -15,12 +15,13 @@ from trasluz.io.pictures.stack import natural_key
 from trasluz.io.plan import Plan
 from trasluz.metadata import Note
 from trasluz.progress import Progress
-from trasluz.stain.api import cell_mask, normalise
-from trasluz.stain.choices import DEFAULT_SEGMENTATION
+from trasluz.stain.api import cell_mask, check_structure, normalise
 from trasluz.stain.scores import Distances, distances
 from trasluz.stain.smear import Smear
+from trasluz.stain.structure import StructureCheck
 
 _TIFF = (".tif", ".tiff")
+_UNCHECKED = dict.fromkeys(StructureCheck().columns(), float("nan"))
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ class NormalisedFile:
     after: Distances | None = None
     notes: tuple[Note, ...] = ()
     problem: str = ""
+    #: The kind of picture that it was taken for, and the contrast that it kept.
+    film: str = ""
+    structure: StructureCheck | None = None
 
     def row(self) -> dict[str, Any]:
         """A row of the table of distances, with the same columns whether or not it failed."""
@@ -55,6 +59,8 @@ class NormalisedFile:
             **{f"original_{name}": value for name, value in before.columns().items()},
             "warnings": joined(note.text for note in self.notes if note.warning),
             "problem": self.problem,
+            "film": self.film,
+            **(self.structure.columns() if self.structure else _UNCHECKED),
         }
 
 
@@ -132,21 +138,26 @@ def normalise_file(
 ) -> NormalisedFile:
     """Read, normalise, measure and write one picture. `settings` are those of `normalise`."""
     progress = progress or Progress()
-    segmentation = settings.get("segmentation", DEFAULT_SEGMENTATION)
+    how = {name: settings[name] for name in ("film", "segmentation") if name in settings}
     smear = Smear(load(task.source, progress=progress.part(0, 0.15)))
     result = normalise(smear, reference, progress=progress.part(0.15, 0.5), **settings)
-    before = distances(
-        smear, reference, segmentation=segmentation, progress=progress.part(0.5, 0.6)
-    )
-    after = distances(smear, reference, result, segmentation=segmentation)
+    before = distances(smear, reference, **how, progress=progress.part(0.5, 0.6))
+    after = distances(smear, reference, result, **how)
     notes = [
         *result.notes,
         *save(result, task.output, force=force, progress=progress.part(0.6, 0.9)),
     ]
     if task.mask is not None:
-        mask = cell_mask(smear, segmentation=segmentation)
+        mask = cell_mask(smear, **how)
         notes += [*mask.notes, *save(mask, task.mask, force=force, progress=progress.part(0.9, 1))]
-    return NormalisedFile(task, before, after, tuple(dict.fromkeys(notes)))
+    return NormalisedFile(
+        task,
+        before,
+        after,
+        tuple(dict.fromkeys(notes)),
+        film=smear.kind(how.get("film", "auto")),
+        structure=check_structure(smear, result),
+    )
 
 
 def try_file(task: FileTask, reference: Smear, **options: Any) -> NormalisedFile:

@@ -1,9 +1,10 @@
-"""The three passes over every pixel: counting, evening the light, and looking colours up."""
+"""The passes over every pixel: counting, evening the light, and looking colours up."""
 
 import threading
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trasluz._shared.parallel import kernel, over_slabs
 from trasluz.progress import Progress
@@ -71,6 +72,36 @@ def scale(
     return Pixels(out, pixels.top)
 
 
+def recolour(
+    pixels: Pixels,
+    labels: Array,
+    box: tuple[slice, slice],
+    gain: Array,
+    table: Array,
+    fade: ArrayLike,
+    progress: Progress,
+) -> Pixels:
+    """`scale` and `look_up` in one pass, so that nothing is clipped or rounded between them.
+
+    A level times its gain is a place in the (channel, place) `table` of colours. The field's rim
+    is changed more and more as its brightness rises between the two shares of white in `fade`.
+    """
+    out = pixels.levels.copy()
+    rows, columns = box
+    height = rows.stop - rows.start
+    wide = resized(gain.astype(np.float32), (len(gain), columns.stop - columns.start))
+    places = ((np.arange(height) + 0.5) * len(gain) / height - 0.5).clip(0, len(gain) - 1)
+    exact = np.ascontiguousarray(table.clip(0, 1) * pixels.top, np.float32)
+    limits = np.multiply(fade, pixels.top).astype(np.float32)
+
+    def work(start: int, stop: int) -> None:
+        part = slice(rows.start + start, rows.start + stop)
+        _recolour(out[part], labels[part], columns.start, wide, places[start:stop], exact, limits)
+
+    over_slabs(work, height, out.size, progress)
+    return Pixels(out, pixels.top)
+
+
 def _read_only(array: Array) -> Array:
     """numba would compile a kernel once for arrays that are writable and once for the rest."""
     view = array.view()
@@ -123,3 +154,28 @@ def _scale(levels: Array, labels: Array, left: int, gain: Array, places: Array, 
                 for c in range(3):
                     factor = gain[above, x, c] + down * (gain[below, x, c] - gain[above, x, c])
                     row[x, c] = min(int(row[x, c] * factor + np.float32(0.5)), top)
+
+
+@kernel
+def _recolour(
+    levels: Array, labels: Array, left: int, gain: Array, places: Array, table: Array, fade: Array
+) -> None:
+    last = np.float32(table.shape[1] - 1.01)
+    for y in range(levels.shape[0]):
+        above = int(places[y])
+        below, down = min(above + 1, len(gain) - 1), np.float32(places[y] - above)
+        row, marks = levels[y, left:], labels[y, left:]
+        for x in range(gain.shape[1]):
+            if marks[x] == SURROUND:
+                continue
+            share = np.float32(1)
+            if marks[x] == UNMEASURED:
+                rise = np.float32(max(row[x, 0], row[x, 1], row[x, 2])) - fade[0]
+                share = min(max(rise / (fade[1] - fade[0]), np.float32(0)), share)
+            for c in range(3):
+                old = np.float32(row[x, c])
+                factor = gain[above, x, c] + down * (gain[below, x, c] - gain[above, x, c])
+                place = min(old * factor, last)
+                n = int(place)
+                new = table[c, n] + (place - np.float32(n)) * (table[c, n + 1] - table[c, n])
+                row[x, c] = int(old + share * (new - old) + np.float32(0.5))

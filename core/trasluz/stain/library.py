@@ -223,7 +223,7 @@ def add_reference(
                 name=name,
             )
         )
-    smear.check(progress)
+    smear.kind(progress=progress)
     levels, white = smear.pixels.levels, smear.pixels.top
     rows, columns = levels.shape[:2]
     record = {"name": name, "columns": columns, "rows": rows, "white": white}

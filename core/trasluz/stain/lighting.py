@@ -20,6 +20,8 @@ _DEEPEST_DIP = 0.93
 _FIT_SIDE = 80
 #: Where a clump hides the background, a fit this much wider takes over, with this much weight.
 _WIDER, _WIDER_WEIGHT = 4, 0.02
+#: The percentiles of brightness between which the ground of a thick film is taken as clear.
+_CLEAREST = (88, 98)
 
 
 def trend(picture: Array, clear: Array) -> Array:
@@ -39,6 +41,38 @@ def trend(picture: Array, clear: Array) -> Array:
         weight = np.where(value >= np.einsum("i,in", fit, known), 1, _DARK_WEIGHT)
     surface = np.exp(np.einsum("i,in", fit, terms).clip(-10, 0.5)).reshape(grid).astype(np.float32)
     return resized(surface, picture.shape)[..., np.newaxis]
+
+
+def ground(picture: Array, clear: Array) -> Array:
+    """The colour of a thick film's clearest ground, on a coarse grid.
+
+    Its logarithm is a quadratic with one more term for the vignetting of the corners. That is too
+    stiff to follow mottle, so dividing by it neither removes structure nor makes any.
+    """
+    grid = reduced(picture.shape, max(picture.shape) / _TREND_SIDE)
+    inside = resized(clear.view(np.uint8), grid, cv2.INTER_NEAREST_EXACT).ravel() > 0
+    inside |= not inside.any()
+    soft = resized(cv2.blur(picture, (3, 3)), grid, cv2.INTER_NEAREST_EXACT).reshape(-1, 3)
+    # A surround that flare has made grey is still no part of the ground.
+    inside &= soft @ LUMA >= 0.4 * np.percentile(soft[inside] @ LUMA, 90)
+    value = np.log(np.maximum(soft, 1e-3))
+    y, x = (each.ravel() for each in np.mgrid[-1 : 1 : grid[0] * 1j, -1 : 1 : grid[1] * 1j])
+    radial = (x * x * grid[1] ** 2 + y * y * grid[0] ** 2) / max(grid) ** 2
+    terms = np.array([x**0, x, y, x * x, x * y, y * y, radial**2])
+    known, value, weight = terms[:, inside], value[inside], np.ones(inside.sum())
+    for _ in range(5):
+        weighted = known * weight
+        normal = np.einsum("in,jn", weighted, known) + np.diag([1e-6] + [1e-2] * 6)
+        fit = np.linalg.solve(normal, np.einsum("in,nc->ic", weighted, value))
+        rest = value - np.einsum("in,ic->nc", known, fit)
+        grey = rest @ LUMA
+        # White cells and clumps of stain say nothing of the light.
+        weight = 1 / (1 + (grey / (3 * np.median(np.abs(grey)) + 1e-3)) ** 2) ** 2
+    low, high = np.percentile(grey, _CLEAREST)
+    lift = rest[(grey >= low) & (grey <= high)].mean(axis=0) if len(grey) > 50 else 0
+    surface = np.einsum("in,ic->nc", terms, fit) + lift
+    surface = surface.clip(surface[inside].min(axis=0) - 0.05, surface[inside].max(axis=0))
+    return np.exp(surface).reshape(*grid, 3).astype(np.float32)
 
 
 def closing(picture: Array, clear: Array, radius: float) -> Array:

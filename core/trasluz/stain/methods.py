@@ -7,8 +7,8 @@ import numpy as np
 from trasluz.i18n import msg
 from trasluz.metadata import Note
 from trasluz.progress import Progress
-from trasluz.stain import curves, kernels, transfer
-from trasluz.stain.choices import MASKED_METHODS
+from trasluz.stain import curves, faithful, kernels, transfer
+from trasluz.stain.choices import CUT_OUT, DENSE, KEEP_CONTRAST, MASKED_METHODS, THICK, THIN
 from trasluz.stain.pixels import Array, Pixels
 from trasluz.stain.segment import Film
 from trasluz.stain.smear import Smear
@@ -20,6 +20,9 @@ _COVER_GAP = 0.15
 _OVERSTAINED = 2.0
 #: Such a method takes shade for stain once the lighting varies by this share of the contrast.
 _SHADING = 0.6
+#: Cells that stay darker than the reference's by this much L* are remarked on, and so is a
+#: background that stays this far from its colour.
+_DARKER, _TINTED = 8.0, 6.0
 _BY_RANK = msg(
     "Specification gives the darkest pixels the colours of the reference's darkest, whatever they"
     " are; check any inclusion in the original.",
@@ -35,8 +38,16 @@ _CAUTIONS = {
 }
 
 
-def film_notes(smear: Smear) -> list[Note]:
-    if smear.survey().film is not Film.DENSE:
+def film_notes(smear: Smear, kind: str = THIN) -> list[Note]:
+    """What to know about the mask of a picture of this kind."""
+    if kind == THICK:
+        text = msg(
+            "{image} is a thick film, which has no red cells to outline, so its mask is empty.",
+            code="stain-thick-film-no-mask",
+            image=smear.image.label,
+        )
+        return [Note(text, warning=True)]
+    if kind == CUT_OUT or (kind == THIN and smear.survey().film is not Film.DENSE):
         return []
     text = msg(
         "{image} is too dense to show bare slide, so the whole field was taken as cells and its"
@@ -54,11 +65,13 @@ class Match:
     method: str
     segmentation: str
     lighting: str
+    film: str = "auto"
     notes: list[Note] = field(default_factory=list)
 
     @property
     def even(self) -> bool:
-        return self.lighting == "even" or (self.lighting == "auto" and self.masked)
+        by_default = self.masked or self.method == KEEP_CONTRAST
+        return self.lighting == "even" or (self.lighting == "auto" and by_default)
 
     @property
     def masked(self) -> bool:
@@ -66,6 +79,9 @@ class Match:
 
     def prepare(self, progress: Progress) -> None:
         """Check both pictures, and segment them if the method needs it."""
+        if self.method == KEEP_CONTRAST:
+            self._prepare_by_kind(progress)
+            return
         for smear, start in ((self.source, 0.0), (self.reference, 0.5)):
             stage = progress.part(start, start + 0.5)
             stage.report(0, msg("Looking at the film"))
@@ -75,15 +91,9 @@ class Match:
             if self.masked or self.even:
                 smear.survey(stage.part(0.2, 1))
                 self.notes += film_notes(smear)
-        if not self.source.field.whole:
-            self.notes.append(
-                Note(
-                    msg(
-                        "The black surround was left out, and is unchanged.",
-                        code="stain-surround-unchanged",
-                    )
-                )
-            )
+        self._note_surround()
+        if self.masked:
+            self._warn_unless_thin()
         if self.method in _CAUTIONS:
             self.notes.append(Note(_CAUTIONS[self.method]))
         if not self.masked:
@@ -91,6 +101,8 @@ class Match:
 
     def result(self, progress: Progress) -> Pixels:
         source, reference = self.source, self.reference
+        if self.method == KEEP_CONTRAST:
+            return self._keeping_contrast(progress)
         pixels = source.lit(self.even, progress.part(0, 0.3))
         stage = progress.part(0.3, 1)
         if self.masked:
@@ -115,6 +127,75 @@ class Match:
         pixels, labels = self.source.lit(self.even), self.source.field_labels
         return kernels.look_up(pixels, labels, None, self._diagonal(), progress)
 
+    def _prepare_by_kind(self, progress: Progress) -> None:
+        kinds = []
+        for smear, film, start in ((self.source, self.film, 0.0), (self.reference, "auto", 0.5)):
+            stage = progress.part(start, start + 0.5)
+            stage.report(0, msg("Looking at the film"))
+            kinds.append(smear.kind(film, stage.part(0, 0.5)))
+            smear.labels(kinds[-1], self.segmentation, stage.part(0.5, 1))
+            if kinds[-1] in (THIN, DENSE):
+                self.notes += film_notes(smear, kinds[-1])
+        if kinds[0] == THICK:
+            text = msg(
+                "{image} was treated as a thick film: only the colour of its ground and its"
+                " lighting were corrected.",
+                code="stain-thick-film",
+                image=self.source.image.label,
+            )
+            self.notes.append(Note(text))
+        elif kinds[1] == THICK:
+            self._warn(
+                msg(
+                    "The reference is a thick film, so it has no red cells whose colour could be"
+                    " matched; use a thin film as the reference.",
+                    code="stain-thick-reference",
+                )
+            )
+        self._note_surround()
+
+    def _keeping_contrast(self, progress: Progress) -> Pixels:
+        kind = self.source.kind(self.film)
+        found = faithful.recolour(
+            self.source, kind, self.reference, self.segmentation, self.even, progress
+        )
+        if found.darker > _DARKER:
+            text = msg(
+                "The cells of {image} stay darker than the reference's, because lightening them"
+                " further would fade small objects.",
+                code="stain-cells-stay-darker",
+                image=self.source.image.label,
+            )
+            self.notes.append(Note(text))
+        if found.tint > _TINTED:
+            text = msg(
+                "The background of {image} keeps some of its tint, because removing it would fade"
+                " small objects.",
+                code="stain-tint-stays",
+                image=self.source.image.label,
+            )
+            self.notes.append(Note(text))
+        return found.pixels
+
+    def _note_surround(self) -> None:
+        if not self.source.field.whole:
+            text = msg(
+                "The black surround was left out, and is unchanged.",
+                code="stain-surround-unchanged",
+            )
+            self.notes.append(Note(text))
+
+    def _warn_unless_thin(self) -> None:
+        if self.source.kind(self.film) in (THICK, CUT_OUT):
+            self._warn(
+                msg(
+                    "{image} is not a thin film, so this method may turn mottle into islands or"
+                    " bleach a cell; use the method that keeps contrast.",
+                    code="stain-not-thin-film",
+                    image=self.source.image.label,
+                )
+            )
+
     def _warn_without_mask(self) -> None:
         have, want = self.source.rough_survey(), self.reference.rough_survey()
         label = self.source.image.label
@@ -123,7 +204,7 @@ class Match:
                 msg(
                     "Stain covers about {cover:.0%} of {image} and {reference_cover:.0%} of the"
                     " reference, so this method may paint background as cells or cells as"
-                    " background; for a smear, the diagonal model is safer.",
+                    " background; for a smear, the method that keeps contrast is safer.",
                     code="stain-cover-differs",
                     cover=have.cover,
                     image=label,

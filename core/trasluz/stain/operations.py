@@ -10,6 +10,7 @@ from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.progress import Progress
 from trasluz.scene.operation import Operation, Settings, Task, is_photograph, text_settings
+from trasluz.stain.choices import KEEP_CONTRAST, THIN
 
 
 @dataclass(frozen=True)
@@ -17,9 +18,12 @@ class StainScores:
     #: Of the whole field, and of the cells.
     histograms: dict[str, "stain.Histograms"]
     distances: "stain.Distances"
+    #: The kind of picture that the source was taken for.
+    film: str
+    structure: "stain.StructureCheck"
 
     def figures(self) -> dict[str, Any]:
-        return self.distances.columns()
+        return self.distances.columns() | {"film": self.film} | self.structure.columns()
 
 
 def _smears(task: Task) -> list["stain.Smear"]:
@@ -36,12 +40,18 @@ def _reference(task: Task, progress: Progress) -> Image:
 def _normalised(task: Task, progress: Progress) -> tuple[Image, StainScores]:
     (source, wanted), settings = _smears(task), settle(stain.normalise, task.settings)
     result = stain.normalise(source, wanted, **settings, progress=progress.part(0, 0.7))
-    how = {"segmentation": settings["segmentation"], "progress": progress.part(0.7, 1)}
+    how = {name: settings[name] for name in ("film", "segmentation")}
+    how["progress"] = progress.part(0.7, 1)
     counts = {
         region: stain.histograms(source, wanted, result, region=region, **how)
         for region in ("field", "cells")
     }
-    return result, StainScores(counts, stain.distances(source, wanted, result, **how))
+    return result, StainScores(
+        counts,
+        stain.distances(source, wanted, result, **how),
+        source.kind(settings["film"]),
+        stain.check_structure(source, result),
+    )
 
 
 def _cells(task: Task, progress: Progress) -> Image:
@@ -70,6 +80,23 @@ def _reference_files(settings: Settings) -> list[Path]:
     return [entry.path] if entry and entry.path else []
 
 
+def _versions(**then: str) -> dict[str, Any]:
+    """How settings are stored. Version 1 took every picture for a thin film, and had the defaults
+    in `then`."""
+
+    def version(settings: Settings) -> int:
+        new_method = "method" in then and settings.get("method", KEEP_CONTRAST) == KEEP_CONTRAST
+        return 2 if new_method or settings.get("film") != THIN else 1
+
+    return {
+        "session_version": version,
+        "from_version_1": lambda old: (
+            {**old, "film": THIN} | {n: old.get(n, then[n]) for n in then}
+        ),
+        "to_version_1": lambda settings: {n: v for n, v in settings.items() if n != "film"},
+    }
+
+
 REFERENCE = Operation(
     "stain-reference",
     msg("Reading the reference"),
@@ -90,6 +117,7 @@ NORMALISE = Operation(
     result_name=msg("Normalised"),
     shared_inputs=(1,),
     history={"normalise": lambda: stain.normalise},
+    **_versions(method="diagonal"),
 )
 CELL_MASK = Operation(
     "cell-mask",
@@ -97,6 +125,7 @@ CELL_MASK = Operation(
     _cells,
     function=lambda: stain.cell_mask,
     history={"cell mask": lambda: stain.cell_mask},
+    **_versions(),
 )
 STAGES = Operation(
     "stain-stages",
@@ -113,4 +142,5 @@ DISTANCES = Operation(
     inputs=(2,),
     function=lambda: stain.distance_table,
     shared_inputs=(1,),
+    **_versions(),
 )

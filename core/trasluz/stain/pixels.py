@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from trasluz.errors import ParameterError
+from trasluz.errors import GeometryError, ParameterError
 from trasluz.i18n import msg
 from trasluz.image import Image
 
@@ -56,6 +56,19 @@ class Pixels:
             return cls(np.ascontiguousarray(picture, depth), top)
         scaled = np.rint(picture * np.float32(65535 / white)).clip(0, 65535)
         return cls(np.ascontiguousarray(scaled, np.uint16), 65535)
+
+    @classmethod
+    def like(cls, source: Image, result: Image) -> "Pixels":
+        """Those of `result`, which must be the size of `source`."""
+        if result.geometry.shape != source.geometry.shape:
+            raise GeometryError(
+                msg(
+                    "{result} is not a result of {image}: their sizes differ.",
+                    result=result.label,
+                    image=source.label,
+                )
+            )
+        return cls.of(result)
 
     def as_data(self, like: Image) -> Array:
         """The levels as voxels with the axes, type and white of the image that they came from."""

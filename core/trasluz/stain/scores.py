@@ -1,22 +1,30 @@
 """Histograms, and how far each method's result lies from the reference."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
 
 from trasluz._shared.parameters import Choice, operation
 from trasluz.colour.spaces import from_rgb
-from trasluz.errors import GeometryError
 from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.progress import Progress
-from trasluz.stain.api import normalise
-from trasluz.stain.choices import DEFAULT_SEGMENTATION, METHODS, Lighting, SegmentationMethod
+from trasluz.stain.api import check_structure, normalise
+from trasluz.stain.choices import (
+    DEFAULT_SEGMENTATION,
+    METHODS,
+    THICK,
+    THIN,
+    FilmKind,
+    Lighting,
+    SegmentationMethod,
+)
 from trasluz.stain.curves import mean_colour
 from trasluz.stain.library import BUILT_IN, as_reference
 from trasluz.stain.pixels import Array, Pixels, StainError
 from trasluz.stain.smear import Smear
+from trasluz.stain.structure import StructureCheck
 
 BINS = 256
 CHANNELS = ("red", "green", "blue")
@@ -64,9 +72,12 @@ class Distances:
         For red, green and blue, the Euclidean distance between 256-bin histograms that sum to 1: of
         the whole field, and of the cells alone.
     cells_delta_e : float
-        The CIE76 ΔE between the cells' mean colours.
+        The CIE76 ΔE between the cells' mean colours. It is no sign of quality: "diagonal" makes it
+        0 whatever becomes of the picture. Like `cells`, it is NaN if either is a thick film.
     problem : str
         Why the method refused the picture; the figures are then NaN. Empty if it did not.
+    structure : StructureCheck or None
+        For a method's row of `distance_table`, the contrast that it kept.
 
     Examples
     --------
@@ -82,6 +93,7 @@ class Distances:
     cells: tuple[float, ...] = _NONE
     cells_delta_e: float = np.nan
     problem: str = ""
+    structure: StructureCheck | None = None
 
     @property
     def label(self) -> str:
@@ -110,6 +122,7 @@ def histograms(
     result: Image,
     *,
     region: Annotated[str, _REGION] = "field",
+    film: FilmKind = "auto",
     segmentation: SegmentationMethod = DEFAULT_SEGMENTATION,
     progress: Progress | None = None,
 ) -> Histograms:
@@ -125,6 +138,9 @@ def histograms(
         From `normalise`. It is counted inside the source's masks.
     region : {"field", "cells", "background"}, default "field"
         Which pixels to count. "field" is all but an eyepiece's black surround.
+    film : {"auto", "thin", "thick", "cut-out", "dense"}, default "auto"
+        What the picture shows: a thin or a thick blood film, one cell cut out on black, or tissue
+        or a film with no bare slide. "auto" tells from the picture (see `Smear.kind`).
     segmentation : {"double-threshold", "otsu"}, default "double-threshold"
         How to tell cells from background: by two thresholds between their peaks in the histogram,
         or by Otsu's threshold.
@@ -150,12 +166,13 @@ def histograms(
     (3, 256)
     """
     smear, model = Smear.of(source), as_reference(reference)
+    kind = wanted = THIN
     if region != "field":
-        _segment_both(smear, model, segmentation, progress or Progress())
+        kind, wanted = _segment_both(smear, model, film, segmentation, progress or Progress())
     return Histograms(
-        _shares(smear.counts(region, segmentation)),
-        _shares(model.counts(region, segmentation)),
-        _shares(smear.counts_in(_pixels_like(smear, result), region, segmentation)),
+        _shares(smear.counts(region, segmentation, kind=kind)),
+        _shares(model.counts(region, segmentation, kind=wanted)),
+        _shares(smear.counts_in(Pixels.like(smear.image, result), region, segmentation, kind)),
     )
 
 
@@ -165,6 +182,7 @@ def distances(
     reference: Image | Smear | str,
     result: Image | None = None,
     *,
+    film: FilmKind = "auto",
     segmentation: SegmentationMethod = DEFAULT_SEGMENTATION,
     progress: Progress | None = None,
 ) -> Distances:
@@ -178,6 +196,9 @@ def distances(
         The picture whose colours to match, or its name in the library.
     result : Image, optional
         From `normalise`; measured inside the source's masks. Without it the source is measured.
+    film : {"auto", "thin", "thick", "cut-out", "dense"}, default "auto"
+        What the picture shows: a thin or a thick blood film, one cell cut out on black, or tissue
+        or a film with no bare slide. "auto" tells from the picture (see `Smear.kind`).
     segmentation : {"double-threshold", "otsu"}, default "double-threshold"
         How to tell cells from background: by two thresholds between their peaks in the histogram,
         or by Otsu's threshold.
@@ -206,19 +227,22 @@ def distances(
     (23, 0)
     """
     smear, model = Smear.of(source), as_reference(reference)
-    _segment_both(smear, model, segmentation, progress or Progress())
+    kind, wanted = _segment_both(smear, model, film, segmentation, progress or Progress())
     regions = ("field", "cells")
-    want = [model.counts(region, segmentation) for region in regions]
+    want = [model.counts(region, segmentation, kind=wanted) for region in regions]
     if result is None:
-        method, have = ORIGINAL, [smear.counts(region, segmentation) for region in regions]
+        method = ORIGINAL
+        have = [smear.counts(region, segmentation, kind=kind) for region in regions]
     else:
-        pixels = _pixels_like(smear, result)
+        pixels = Pixels.like(smear.image, result)
         method = str(result.history[-1].parameters.get("method", "")) if result.history else ""
-        have = [smear.counts_in(pixels, region, segmentation) for region in regions]
+        have = [smear.counts_in(pixels, region, segmentation, kind) for region in regions]
     whole, cells = (
         tuple(np.linalg.norm(_shares(a) - _shares(b), axis=1).tolist())
         for a, b in zip(have, want, strict=True)
     )
+    if THICK in (kind, wanted):
+        return Distances(method, whole)
     difference = delta_e(mean_colour(have[1]), mean_colour(want[1]), white=1)
     return Distances(method, whole, cells, float(difference))
 
@@ -228,11 +252,12 @@ def distance_table(
     source: Image | Smear,
     reference: Image | Smear | str = BUILT_IN,
     *,
+    film: FilmKind = "auto",
     segmentation: SegmentationMethod = DEFAULT_SEGMENTATION,
     lighting: Lighting = "auto",
     progress: Progress | None = None,
 ) -> tuple[Distances, ...]:
-    """Normalise with every method, and measure how close each comes to the reference.
+    """Normalise with every method, and measure each one's distances and kept contrast.
 
     Parameters
     ----------
@@ -241,12 +266,15 @@ def distance_table(
     reference : Image, Smear or str, default "synthetic-giemsa"
         The picture whose colours to match, or its name in the library (see
         `trasluz.stain.add_reference`). The default is a generated Giemsa film.
+    film : {"auto", "thin", "thick", "cut-out", "dense"}, default "auto"
+        What the picture shows: a thin or a thick blood film, one cell cut out on black, or tissue
+        or a film with no bare slide. "auto" tells from the picture (see `Smear.kind`).
     segmentation : {"double-threshold", "otsu"}, default "double-threshold"
         How to tell cells from background: by two thresholds between their peaks in the histogram,
         or by Otsu's threshold.
     lighting : {"auto", "even", "keep"}, default "auto"
         "even" removes vignetting from the result, and "keep" leaves it. "auto" removes it for the
-        methods "diagonal" and "histogram-apart".
+        methods "keep-contrast", "diagonal" and "histogram-apart".
     progress : Progress, optional
         Reports progress, and lets another thread cancel.
 
@@ -265,11 +293,12 @@ def distance_table(
     >>> sample = trasluz.stain.load_reference("synthetic-giemsa").picture()[:300, :400]
     >>> film = trasluz.Image.from_picture(sample)
     >>> [row.method for row in trasluz.stain.distance_table(film)]
-    ['original', 'diagonal', 'histogram', 'histogram-apart', 'reinhard', 'macenko']
+    ['original', 'keep-contrast', 'diagonal', 'histogram', 'histogram-apart', 'reinhard', 'macenko']
     """
     progress = progress or Progress()
     smear, model = Smear.of(source), as_reference(reference)
-    rows = [distances(smear, model, segmentation=segmentation, progress=progress.part(0, 0.3))]
+    how: dict[str, Any] = {"film": film, "segmentation": segmentation}
+    rows = [distances(smear, model, **how, progress=progress.part(0, 0.3))]
     share = 0.7 / len(METHODS)
     for n, (method, label) in enumerate(METHODS.items()):
         stage = progress.part(0.3 + n * share, 0.3 + (n + 1) * share, label)
@@ -278,32 +307,28 @@ def distance_table(
                 smear,
                 model,
                 method=method,
-                segmentation=segmentation,
+                **how,
                 lighting=lighting,
+                check=False,
                 progress=stage,
             )
         except StainError as error:
             rows.append(Distances(method, problem=str(error)))
         else:
-            rows.append(distances(smear, model, result, segmentation=segmentation))
+            found = distances(smear, model, result, **how)
+            rows.append(replace(found, structure=check_structure(smear, result)))
     return tuple(rows)
 
 
-def _segment_both(source: Smear, reference: Smear, method: str, progress: Progress) -> None:
-    source.segmentation(method, progress.part(0, 0.5))
-    reference.segmentation(method, progress.part(0.5, 1))
-
-
-def _pixels_like(smear: Smear, result: Image) -> Pixels:
-    if result.geometry.shape != smear.image.geometry.shape:
-        raise GeometryError(
-            msg(
-                "{result} is not a result of {image}: their sizes differ.",
-                result=result.label,
-                image=smear.image.label,
-            )
-        )
-    return Pixels.of(result)
+def _segment_both(
+    source: Smear, reference: Smear, film: str, method: str, progress: Progress
+) -> tuple[str, str]:
+    """The kinds of the two pictures."""
+    kind = source.kind(film, progress.part(0, 0.25))
+    source.labels(kind, method, progress.part(0.25, 0.5))
+    wanted = reference.kind(progress=progress.part(0.5, 0.75))
+    reference.labels(wanted, method, progress.part(0.75, 1))
+    return kind, wanted
 
 
 def _shares(counts: Array) -> Array:

@@ -91,7 +91,7 @@ def survey(pixels: Pixels, field: Field, progress: Progress) -> FilmSurvey:
     factor = max(side // _SURVEY_SIDE, 1)
     while True:
         progress.check()
-        picture, clear = _view(pixels, field, factor)
+        picture, clear = view(pixels, field, factor)
         picture = cv2.GaussianBlur(picture, (3, 3), 0.6)
         light = lighting.closing(picture, clear, max(picture.shape) / 8)
         grey = lighting.flattened(picture, light, LUMA)
@@ -165,7 +165,7 @@ def _outline(
     assert found.lighting is not None
     factor = max(int(found.radius / _OUTLINE_RADIUS), 1)
     radius = found.radius / factor
-    picture, clear = _view(pixels, field, factor)
+    picture, clear = view(pixels, field, factor)
     progress.report(0.3)
     grey = lighting.flattened(picture, found.lighting, _INTENSITY if method == "otsu" else LUMA)
     grey = cv2.GaussianBlur(grey, (0, 0), max(radius / 25, 0.4))
@@ -185,7 +185,7 @@ def _outline(
     return shapes.drop_specks(cells, radius), cells | stained, weight.astype(np.uint8)
 
 
-def _view(pixels: Pixels, field: Field, factor: int) -> tuple[Array, Array]:
+def view(pixels: Pixels, field: Field, factor: int) -> tuple[Array, Array]:
     """The field's box from 0 to 1, coarser by `factor`, and its measured part."""
     part = pixels.levels[field.box]
     picture = resized(part, reduced(part.shape, factor), cv2.INTER_AREA)

@@ -59,7 +59,7 @@ def test_a_folder_goes_on_past_its_failures_and_keeps_depth(cli, here):
     assert written == {"a.png.png", "a.jpg.png", "deep.tif", "distances.csv"}
     assert len(list((here / "masks").iterdir())) == 3
     deep = tifffile.imread("out/deep.tif")
-    assert deep.dtype == np.uint16 and deep.max() == 65535
+    assert deep.dtype == np.uint16 and deep.max() > 60000
     table = rows(here / "out" / "distances.csv")
     assert float(table["deep.tif"]["cells_delta_e"]) < 1
     assert table["grey.png"]["problem"] and not table["grey.png"]["cells_red"]

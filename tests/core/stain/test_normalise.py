@@ -47,7 +47,7 @@ def test_the_diagonal_model_gives_every_smear_the_reference_cells(data):
     models = as_reference(BUILT_IN), real(data / "images" / "smear-iml" / "PA171840.JPG")
     for n, smear in enumerate(map(real, smears.real_files(data))):
         model = models[n % 2]
-        have = cells_colour(normalise(smear, model), smear)
+        have = cells_colour(normalise(smear, model, method="diagonal"), smear)
         assert colour_difference(have, cells_colour(model.image, model)) < 1
 
 
@@ -55,7 +55,7 @@ def test_the_diagonal_model_is_the_published_arithmetic(film):
     picture, cells = film.image.picture(), cell_mask(film).picture() > 0
     model = Smear(wrap(lit(generated(seed=5)[0], (0.9, 0.8, 0.95))))
     bare = film.segmentation("double-threshold").weight == 0
-    result = normalise(film, model, lighting="keep").picture()
+    result = normalise(film, model, method="diagonal", lighting="keep").picture()
     scaled = picture[cells] * cells_colour(model.image, model) / picture[cells].mean(axis=0)
     whitened = (picture[bare] * 255.0 / picture[~cells].mean(axis=0)).clip(0, 255)
     assert np.abs(result[cells] - scaled).mean() < 0.6
@@ -157,7 +157,7 @@ def test_a_parasite_outside_any_cell_is_kept(method):
 
 def test_overstained_cells_are_not_burnt_out():
     picture, truth = generated()
-    result = normalise(wrap(lit((picture / 238) ** 4, 238)))
+    result = normalise(wrap(lit((picture / 238) ** 4, 238)), method="diagonal")
     assert "much darker" in warnings_of(result)
     assert np.mean(result.picture()[truth].min(axis=1) > 250) < 0.01
 
@@ -225,7 +225,7 @@ def test_stages_and_mask_lie_where_the_source_does(film):
     stages, mask = {s.key: s.image for s in diagonal_stages(source)}, cell_mask(source)
     assert all(image.geometry is source.geometry for image in (*stages.values(), mask))
     cells = mask.data > 0
-    assert np.array_equal(stages["normalised"].data, normalise(source).data)
+    assert np.array_equal(stages["normalised"].data, normalise(source, method="diagonal").data)
     assert np.array_equal(stages["scaled-cells"].data, stages["normalised"].data * cells[..., None])
     assert not stages["background"].data[cells].any()
     assert np.median(stages["whitened"].data[~cells]) >= 253
@@ -254,7 +254,7 @@ def test_a_smear_is_segmented_once(film, monkeypatch):
     normalise(film)
     monkeypatch.delattr(segment, "segment")
     monkeypatch.delattr(segment, "survey")
-    assert len(distance_table(film)) == len(diagonal_stages(film))
+    assert (len(distance_table(film)), len(diagonal_stages(film))) == (7, 6)
 
 
 @every_method
