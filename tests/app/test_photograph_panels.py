@@ -233,6 +233,16 @@ def test_the_panel_gives_what_the_call_gives_with_stages_mask_and_distances(user
     assert (len(user.workspace.scene.layers), len(user.window.grid.panes)) == (1, 1)
 
 
+def test_the_panel_says_what_the_picture_is_and_can_be_overruled(user, stain):
+    user.click(stain.switch)
+    assert stain.verdict.text().startswith("This is taken for a thin film. Small objects keep")
+    user.choose(stain.form.controls["film"], "thick")
+    assert "thick film" in stain.verdict.text() and not stain.cells.isEnabled()
+    user.choose(stain.region, "cells")
+    user.tick(stain.compare)
+    assert [stain.table.item(1, at).text()[-1] for at in (1, 3)] == ["%", "–"]
+
+
 def test_the_library_and_a_folder(user, stain, monkeypatch):
     monkeypatch.setattr(files, "ask_text", lambda *words: "Monday's <lab>")
     user.click(stain.references.add)

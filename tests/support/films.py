@@ -6,7 +6,7 @@ from scipy import ndimage
 from skimage.color import rgb2lab
 
 from support.smears import lit, vignette, wrap
-from trasluz.stain import Smear
+from trasluz.stain import Smear, StainError
 
 #: What each kind of speck lets through at its darkest.
 SPECKS = {
@@ -140,7 +140,9 @@ def mottle_growth(before, after):
 
     def mottle(light):
         detail = (light - cv2.GaussianBlur(light, (0, 0), len(light) / 50))[field]
-        return np.ptp(np.percentile(detail, [10, 90])) / (np.median(light[field]) - light[nuclei].mean())
+        return np.ptp(np.percentile(detail, [10, 90])) / (
+            np.median(light[field]) - light[nuclei].mean()
+        )
 
     return mottle(after) / mottle(before)
 
@@ -148,3 +150,10 @@ def mottle_growth(before, after):
 def shrunk(picture, side=1300):
     factor = -(-max(picture.shape) // side)
     return cv2.resize(picture, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA)
+
+
+def kind_of(picture):
+    try:
+        return Smear(wrap(picture)).kind()
+    except StainError:
+        return "refused"

@@ -13,8 +13,9 @@ from scipy import optimize
 
 from trasluz.stain.pixels import Array
 
-#: The share of its ΔE, and of its L* contrast, that each trial speck must keep.
-_KEPT = 0.94
+#: The share of its ΔE, and of its L* contrast, that each trial speck must keep: at a contrast of 0,
+#: and from `_STRONG` on. A faint one needs the wider margin for the rounding of levels.
+_KEPT, _STRONG = (0.965, 0.93), 25.0
 #: The least and the greatest slope, beside that of plain white balance.
 _SLOPES = (0.9, 1.3)
 #: Pale cells are deepened by at most this factor, and no channel by this much more than another.
@@ -22,9 +23,10 @@ _DEEPEST, _UNEVEN = 1.8, 1.5
 #: The background stays under this, so that its grain and what is brighter are not clipped.
 _WHITEST = 0.96
 #: What a miss in the L*, a* and b* of the ground costs, beside one in the cells: a tint shows most.
-_GROUND_WEIGHTS = np.array([1.0, 12, 12])
+#: A ground that was only inferred matters far less.
+_GROUND_WEIGHTS = {True: (1.0, 12.0, 12.0), False: (0.005, 2.0, 2.0)}
 #: The width of the bends that keep a curve between black and white.
-_BEND = 0.012
+_BEND = 0.008
 #: The optical densities of chromatin, a parasite's cytoplasm, a platelet, pigment, stippling, dust.
 _STAINS = np.array(
     [[0.5, 1, 0.35], [1, 0.7, 0.15], [0.7, 1, 0.4], [0.7, 0.8, 1], [0.3, 1, 0.5], [1, 1, 1]]
@@ -38,6 +40,7 @@ _OPAQUE = np.array([[0.5, 0.2, 0.55], [0.4, 0.45, 0.8], [0.3, 0.22, 0.15]])
 _VISIBLE, _BY_LIGHTNESS = 2.0, 0.3
 #: Trial specks let through at least this share of the light; darker ones are among a film's own.
 _DARKEST = 0.3
+#: The pairs are shared among this many conditions of the fit.
 _GROUPS = 24
 #: From linear sRGB to XYZ over that of D65, and from its cube roots to L* + 16, a* and b*.
 _TO_XYZ = np.array([[0.4339, 0.2127, 0.0178], [0.3762, 0.7152, 0.1095], [0.1899, 0.0721, 0.8727]])
@@ -99,7 +102,7 @@ def fit(film: Palette, ground: Array, cells: Array | None) -> Curves:
     anchors = np.array([np.ones(3), own])
     ends = np.array([film.hosts.min(axis=0), film.brightest])
     wanted = _lab(np.array([ground, ground if cells is None else cells]))
-    weights = np.array([_GROUND_WEIGHTS * (1 if film.has_ground else 0.005), [float(matched)] * 3])
+    weights = np.array([_GROUND_WEIGHTS[film.has_ground], [float(matched)] * 3])
 
     def curves(x: Array) -> Curves:
         return Curves(x[:3], x[3:6], x[6:9], width)
@@ -115,7 +118,8 @@ def fit(film: Palette, ground: Array, cells: Array | None) -> Curves:
         total = x[3:6] + x[6:9]
         even = _UNEVEN * total - np.array([np.roll(total, 1), np.roll(total, 2)])
         low, high = curves(x).line(ends)
-        return np.r_[kept(curves(x)) - _KEPT, low, 1 - high, _DEEPEST - total, even.ravel()] + x[9]
+        inside = np.r_[low, 1 - high] - _BEND
+        return np.r_[kept(curves(x)) - 1, inside, _DEEPEST - total, even.ravel()] + x[9]
 
     def relaxed(x: Array) -> Array:
         """With the last unknown no greater than the conditions need."""
@@ -143,7 +147,7 @@ def fit(film: Palette, ground: Array, cells: Array | None) -> Curves:
 
 
 class _Trial:
-    """Pairs of colours that must stay apart, and the share of their contrast that curves leave."""
+    """Pairs of colours that must stay apart, and the contrast that curves leave over that needed."""
 
     def __init__(self, film: Palette) -> None:
         hosts = film.hosts[:, np.newaxis]
@@ -159,11 +163,12 @@ class _Trial:
         counted = before >= _VISIBLE
         counted[1] &= before[1] >= _BY_LIGHTNESS * before[0]
         self._pairs = np.concatenate([planted, film.pairs], axis=1)[:, counted[0]]
-        self._before, self._counted = before[:, counted[0]].clip(1e-6), counted[:, counted[0]]
+        needed = before * np.interp(before, (0, _STRONG), _KEPT)
+        self._needed, self._counted = needed[:, counted[0]].clip(1e-6), counted[:, counted[0]]
 
     def __call__(self, curves: Curves) -> Array:
         """A smooth minimum for each of a few groups of the pairs: of ΔE, and of L*."""
-        shares = np.where(self._counted, _contrasts(curves(self._pairs)) / self._before, 2)
+        shares = np.where(self._counted, _contrasts(curves(self._pairs)) / self._needed, 2)
         spare = np.full((2, _GROUPS - shares.shape[1] % _GROUPS), 2)
         shares = np.concatenate([shares, spare], axis=1).reshape(2, _GROUPS, -1)
         weights = np.exp(200 * (shares.min(axis=-1, keepdims=True) - shares))

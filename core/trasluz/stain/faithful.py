@@ -19,7 +19,7 @@ from trasluz.stain.segment import Film
 from trasluz.stain.smear import Smear
 
 #: The longer side of the sample that colours are measured in.
-_SIDE = 512
+_SIDE = 640
 #: The ground of a reference that shows none.
 _PLAIN_GROUND = np.full(3, 0.93)
 #: No place is taken to have less than this share of the brightest light.
@@ -27,6 +27,8 @@ _DIMMEST = 0.25
 #: A white that is inferred from cells has no channel under this share of another: the rest of
 #: their colour is stain, and not a cast.
 _STRONGEST_CAST = 0.55
+#: Nor is its green under this share of its red and blue: stains are magenta, and lamps are not.
+_MOST_MAGENTA = 0.92
 #: The darkest level is that of this many pixels, so that a dead one does not count.
 _FEW = 4
 #: Curves are tabulated at this many colours, from black to this multiple of white.
@@ -35,7 +37,7 @@ _STEPS, _REACH = 8192, 2.0
 _RANKS = np.array([0.002, 0.01, 0.04, 0.12, 0.25, 0.45, 0.7, 0.95])
 #: Neighbours lie this far apart in the sample and differ by this share of white; there are at most
 #: this many sorts of them.
-_NEAR, _UNLIKE, _SORTS = 3, 0.05, 1200
+_NEAR, _UNLIKE, _SORTS = 3, 0.04, 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +155,7 @@ def _white(have: Colours, ground: Array, cells: Array | None, even: bool) -> tup
             have.sample.mean(axis=0, dtype=float) / through.clip(0.2, 1), have.brightest
         )
         white = np.maximum(white, max(_STRONGEST_CAST * white.max(), 0.02))
+        white[1] = max(white[1], _MOST_MAGENTA * np.sqrt(white[0] * white[2]))
     return white.reshape(1, 1, 3), np.broadcast_to(white, have.sample.shape)
 
 
@@ -193,14 +196,17 @@ def _neighbours(
     unlike = (np.abs(step) > _UNLIKE) & (np.minimum(a, b) >= 0)
     a, b = np.where(step[unlike] > 0, (a[unlike], b[unlike]), (b[unlike], a[unlike]))
     # Glints and the lettering of a scale bar are brighter than any slide.
-    a, b = (each[(colours[a] <= brightest).all(axis=1)] for each in (a, b))
+    a, b = (each[grey[a] <= 1.03 * brightest @ LUMA] for each in (a, b))
     light, dark = colours[a], colours[b]
     apart = light - dark
     size = np.abs(apart).max(axis=1, keepdims=True)
     sorts = np.column_stack([6 * light, 3 * (apart / size + 1), np.log(size / _UNLIKE)])
     key = np.rint(sorts).clip(0, 15).astype(int) @ 16 ** np.arange(7)
     _, sort, counts = np.unique(key, return_inverse=True, return_counts=True)
-    common = np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts > 2), _SORTS)]
+    # A rare sort counts if it is too strong to be noise: it may be the only parasite.
+    strength = np.bincount(sort, size[:, 0])
+    enough = np.count_nonzero(strength > 3 * _UNLIKE)
+    common = np.argsort(-strength, kind="stable")[: min(enough, _SORTS)]
     sums = [np.bincount(sort, each)[common] for each in np.hstack([light, dark, lights[a]]).T]
     means = (np.array(sums) / counts[common]).reshape(3, 3, -1).swapaxes(1, 2)
     return means[:2], means[2]

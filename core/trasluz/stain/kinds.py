@@ -24,8 +24,8 @@ _BLACK = 0.08
 _CUT_OUT_SIDES = (280, 1100)
 #: A field stop departs from a circle by less than this share of its radius.
 _CIRCLE = 0.012
-#: A field of view on black is at least this many cell radii wide.
-_FIELD_RADII = 12
+#: What shows this many cells or clumps of them is a field of view, whatever its outline.
+_MANY = 20
 #: Cells rise from the slide at least this steeply, in their own contrast for each radius. Between
 #: them the slide varies by less than the first share of that contrast, and the second of the rise.
 _STEEP, _ROUGH, _ROUGH_FOR_RISE = 1.3, 0.2, 0.09
@@ -42,12 +42,11 @@ _SPREAD, _TEXTURE = 0.25, 0.021
 
 def tell(pixels: Pixels, field: Field, found: FilmSurvey) -> str | None:
     """The kind of picture, or None for a blank field."""
-    has_cells = found.film is Film.THIN and _shows_red_cells(pixels, field, found)
+    cells = _count_red_cells(pixels, field, found) if found.film is Film.THIN else 0
     side = max(pixels.levels[field.box].shape)
-    many = has_cells and side > _FIELD_RADII * found.radius and found.cover > _SPARSE
-    if not many and _is_cut_out(pixels, side):
+    if (cells < _MANY or found.cover < _SPARSE) and _is_cut_out(pixels, side):
         return CUT_OUT
-    if has_cells:
+    if cells:
         return THIN
     picture, clear = view(pixels, field, max(side // _SIDE, 1))
     if not clear.any():
@@ -107,11 +106,11 @@ def _is_cut_out(pixels: Pixels, side: int) -> bool:
     return bool(misfit > _CIRCLE and lit.mean() < 0.85)
 
 
-def _shows_red_cells(pixels: Pixels, field: Field, found: FilmSurvey) -> bool:
-    """Whether what the survey took for cells is neither mottle nor a thick film's white cells."""
+def _count_red_cells(pixels: Pixels, field: Field, found: FilmSurvey) -> int:
+    """How many cells or clumps the survey found; 0 if they are mottle or white cells."""
     assert found.lighting is not None
     if not _COVERS[0] <= found.cover <= _COVERS[1]:
-        return False
+        return 0
     coarsest = 2 * max(max(pixels.levels[field.box].shape) // _SIDE, 1)
     factor = max(min(int(found.radius / 8), coarsest), 1)
     radius = found.radius / factor
@@ -120,18 +119,20 @@ def _shows_red_cells(pixels: Pixels, field: Field, found: FilmSurvey) -> bool:
     grey = cv2.GaussianBlur(grey, (0, 0), max(radius / 14, 0.5))
     peaks = find_peaks(sampled(grey, clear))
     if peaks is None:
-        return False
+        return 0
     depth = (peaks.background - grey) / peaks.contrast
     cells = shapes.fill_pallor((depth > 0.5) & clear, depth > 0.2, radius).view(np.uint8)
     edge = (cv2.morphologyEx(cells, cv2.MORPH_GRADIENT, disc(1)) > 0) & shapes.inset(clear, 0)
     bare = clear & (cv2.dilate(cells, disc(0.25 * radius)) == 0)
     if not edge.any() or not bare.any():
-        return False
+        return 0
     rise = np.median(np.hypot(*np.gradient(depth))[edge]) * radius
     rough = np.ptp(np.percentile(depth[bare], [16, 84]))
     if found.cover < _SPARSE and (peaks.contrast > _NUCLEAR or rough * peaks.contrast > _MOTTLED):
-        return False
-    return bool(rise >= _STEEP and rough < min(_ROUGH, _ROUGH_FOR_RISE * rise))
+        return 0
+    if rise < _STEEP or rough >= min(_ROUGH, _ROUGH_FOR_RISE * rise):
+        return 0
+    return cv2.connectedComponents(shapes.drop_specks(cells > 0, radius).view(np.uint8))[0] - 1
 
 
 def _shows_stain(through: Array, clear: Array) -> bool:

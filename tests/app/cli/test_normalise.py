@@ -6,7 +6,7 @@ import pytest
 import tifffile
 from PIL import Image as Pillow
 
-from support import smears
+from support import films, smears
 from support.smears import generated, lit, wrap
 from trasluz.stain import normalise
 
@@ -63,6 +63,19 @@ def test_a_folder_goes_on_past_its_failures_and_keeps_depth(cli, here):
     table = rows(here / "out" / "distances.csv")
     assert float(table["deep.tif"]["cells_delta_e"]) < 1
     assert table["grey.png"]["problem"] and not table["grey.png"]["cells_red"]
+
+
+def test_the_kind_and_the_kept_contrast_are_reported(cli, here):
+    Pillow.fromarray(films.thick_film(2)).save("in/thick.png")
+    status, out, err = cli("normalise", "in", "-o", "out", "--mask-out", "masks")
+    assert status == 0 and "ΔE" not in out
+    assert "a.png: Thin film. Small objects keep" in out and "thick.png: Thick film." in out
+    assert "its mask is empty" in err and not smears.read("masks/thick-mask.png").any()
+    row = rows(here / "out" / "distances.csv")["thick.png"]
+    assert (row["film"], row["cells_delta_e"], row["places_invented"]) == ("thick", "", "0")
+    assert float(row["contrast_kept"]) >= 0.9
+    out = cli("normalise", "in/thick.png", "-o", "x.png", "--film", "dense", "--json")[1]
+    assert json.loads(out)["files"][0]["film"] == "dense"
 
 
 def test_a_folder_is_written_again_only_with_force(cli):

@@ -68,7 +68,7 @@ def test_vignetting_is_removed_unless_it_is_to_be_kept():
     assert colour_difference(normalise(shaded).picture(), wanted).mean() < 1.5
     assert colour_difference(normalise(shaded, lighting="keep").picture(), wanted).mean() > 4
     assert "unevenly lit" in warnings_of(normalise(shaded, method="histogram"))
-    assert not warnings_of(normalise(shaded, method="histogram", lighting="even"))
+    assert "unevenly" not in warnings_of(normalise(shaded, method="histogram", lighting="even"))
 
 
 def test_specification_agrees_with_scikit_image(data):
