@@ -119,7 +119,8 @@ def fit(film: Palette, ground: Array, cells: Array | None) -> Curves:
         even = _UNEVEN * total - np.array([np.roll(total, 1), np.roll(total, 2)])
         low, high = curves(x).line(ends)
         inside = np.r_[low, 1 - high] - _BEND
-        return np.r_[kept(curves(x)) - 1, inside, _DEEPEST - total, even.ravel()] + x[9]
+        limits = np.r_[inside, _DEEPEST - total, even.ravel()]
+        return np.r_[kept(curves(x)) - 1, 10 * limits] + x[9]
 
     def relaxed(x: Array) -> Array:
         """With the last unknown no greater than the conditions need."""
@@ -131,7 +132,9 @@ def fit(film: Palette, ground: Array, cells: Array | None) -> Curves:
         steps = ((1 - cells / np.maximum(ground, 0.02)) / width - _SLOPES[0]).clip(0)
     bounds = [(0.2, _WHITEST if film.has_ground else 1.0)] * 3 + [_SLOPES] * 3
     bounds += [*((0, step + 1e-4) for step in steps), (0, 1)]
-    white = np.maximum(ground, film.lights.max(axis=0)).clip(0.2, _WHITEST)
+    # It starts with nothing clipped, because a clipped pair gives no hint of which way to go.
+    top = np.maximum(film.brightest, film.pairs.max(axis=(0, 1), initial=1))
+    white = np.minimum(np.maximum(ground, film.lights.max(axis=0)), 1 / top).clip(0.2, _WHITEST)
     tried = [relaxed(np.r_[white, [1] * 3, [0] * 4])]
     found = optimize.minimize(
         cost,
@@ -147,7 +150,7 @@ def fit(film: Palette, ground: Array, cells: Array | None) -> Curves:
 
 
 class _Trial:
-    """Pairs of colours that must stay apart, and the contrast that curves leave over that needed."""
+    """Pairs of colours that must stay apart, and their contrast under curves over that needed."""
 
     def __init__(self, film: Palette) -> None:
         hosts = film.hosts[:, np.newaxis]

@@ -74,7 +74,8 @@ def test_the_kind_and_the_kept_contrast_are_reported(cli, here):
     row = rows(here / "out" / "distances.csv")["thick.png"]
     assert (row["film"], row["cells_delta_e"], row["places_invented"]) == ("thick", "", "0")
     assert float(row["contrast_kept"]) >= 0.9
-    out = cli("normalise", "in/thick.png", "-o", "x.png", "--film", "dense", "--json")[1]
+    status, out, err = cli("normalise", "in/thick.png", "-o", "x.png", "--film", "dense", "--json")
+    assert status == 0, err
     assert json.loads(out)["files"][0]["film"] == "dense"
 
 

@@ -54,7 +54,7 @@ def test_a_pale_film_nears_the_reference_without_noise_clipping_or_new_hues():
     assert distances(smear, BUILT_IN, result).cells_delta_e < 6
     bare = cv2.dilate(mask.view(np.uint8), np.ones((15, 15), np.uint8)) == 0
     grain = [np.abs(np.diff(p.mean(axis=2), append=0))[bare] for p in (pale, result.picture())]
-    assert np.median(grain[1]) <= 1.5 * np.median(grain[0])
+    assert grain[1].clip(0, 5).mean() <= 1.5 * grain[0].clip(0, 5).mean()
     assert np.mean((result.data == 0) | (result.data == 255)) < 1e-3
     for window, own, _ in specks:
         before, after = (
