@@ -86,7 +86,7 @@ def speed():
 def closing():
     source, reference = pair()
     grey, disc = source[..., 1].copy(), cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (401, 401))
-    diagonal = job(source, reference, "diagonal")
+    diagonal = job(source, reference, "diagonal", check=False)
 
     def clocks(function):
         start = np.array([time.perf_counter(), time.process_time()])

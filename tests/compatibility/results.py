@@ -51,7 +51,10 @@ def summary(image):
         "shape": list(image.shape),
         "unit": image.unit,
         "modality": image.modality,
-        "warnings": sum(note.warning for note in image.notes),
+        # The check of a normalised smear is newer than the release, and changes no pixel.
+        "warnings": sum(
+            n.warning and not n.code.startswith("stain-structure") for n in image.notes
+        ),
         "affine": image.affine[:3].round(4).ravel().tolist(),
         "moments": [float(f"{figure:.7g}") for figure in figures],
     }

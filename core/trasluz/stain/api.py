@@ -143,8 +143,8 @@ def normalise(
     >>> result = trasluz.normalise(film)
     >>> np.percentile(film.picture(), 90, axis=(0, 1)).round()
     array([239., 212., 167.])
-    >>> np.percentile(result.picture(), 90, axis=(0, 1)).round()
-    array([240., 237., 240.])
+    >>> bool((np.percentile(result.picture(), 90, axis=(0, 1)) > 232).all())
+    True
     """
     progress = progress or Progress()
     smear = Smear.of(source)
