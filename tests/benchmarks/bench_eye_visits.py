@@ -23,7 +23,8 @@ def misplacement(truth, matrix):
     x, y, radius = truth.first.circle
     angles = np.linspace(0, 2 * np.pi, 36, endpoint=False)
     points = np.stack([x + radius * np.cos(angles), y + radius * np.sin(angles), np.ones(36)])
-    return 100 * np.hypot(*((matrix - truth.matrix) @ points)).mean() / truth.second.circle[2]
+    error = float(np.hypot(*((matrix - truth.matrix) @ points)).mean())
+    return 100 * error / truth.second.circle[2]
 
 
 def share(title, flags):
