@@ -46,7 +46,7 @@ class GridSource:
             )
         data = self.data.transpose(order)
         if data.dtype == np.float32 and data.flags.c_contiguous and data.flags.aligned:
-            return Stack.of(self.name, shape, lambda start, stop: data[start:stop])
+            return Stack.of_array(self.name, data)
         return Stack(self.name, shape, lambda start, stop, out: _convert(data[start:stop], out))
 
     def whole(self, progress: Progress) -> Volume:

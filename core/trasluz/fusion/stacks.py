@@ -4,6 +4,7 @@ A local method describes its work as stacks that read from other stacks. `WholeK
 each intermediate one in full, for a volume; `PlaneKeeper` makes only the planes that are read.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -38,6 +39,14 @@ class Stack:
     def of(cls, key: Hashable, shape: Shape, view: Callable[[int, int], Volume]) -> "Stack":
         return cls(key, shape, lambda start, stop, out: np.copyto(out, view(start, stop)), view)
 
+    @classmethod
+    def of_array(cls, key: Hashable, array: Volume) -> "Stack":
+        return cls.of(key, array.shape, lambda start, stop: array[start:stop])
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
     def __len__(self) -> int:
         return self.shape[0]
 
@@ -67,6 +76,10 @@ class Keeper(Protocol):
     #: Whether reading all of a kept stack is cheap.
     whole: bool
 
+    @property
+    def progress(self) -> Progress:
+        """For the next piece of work."""
+
     def __call__(self, stack: Stack) -> Stack:
         """The same stack, for reading more than once."""
 
@@ -77,14 +90,16 @@ class WholeKeeper:
     def __init__(self, progress: Progress) -> None:
         self._progress, self._left = progress, 1.0
 
+    @property
+    def progress(self) -> Progress:
+        # The first stacks are the largest.
+        left, self._left = self._left, 0.6 * self._left
+        return self._progress.part(1 - left, 1 - self._left)
+
     def __call__(self, stack: Stack) -> Stack:
         if stack.view is not None:
             return stack
-        # The first stacks are the largest.
-        stage = self._progress.part(1 - self._left, 1 - 0.6 * self._left)
-        self._left *= 0.6
-        array = made_whole(stack, stage)
-        return Stack.of(stack.key, stack.shape, lambda start, stop: array[start:stop])
+        return Stack.of_array(stack.key, made_whole(stack, self.progress))
 
 
 class PlaneKeeper:
@@ -95,12 +110,12 @@ class PlaneKeeper:
     def __init__(self) -> None:
         self._old: dict[Hashable, _Run] = {}
         self._runs: dict[Hashable, _Run] = {}
-        self._progress = Progress()
+        self.progress = Progress()
 
     @contextmanager
     def renewed(self, progress: Progress) -> Iterator[None]:
         """What is not asked for within this is forgotten."""
-        self._old, self._runs, self._progress = self._runs, {}, progress
+        self._old, self._runs, self.progress = self._runs, {}, progress
         try:
             yield
         finally:
@@ -112,7 +127,7 @@ class PlaneKeeper:
             return stack
         if stack.key not in self._runs:
             self._runs[stack.key] = self._old.pop(stack.key, _Run())
-        run, progress, asked = self._runs[stack.key], self._progress, list[int]()
+        run, progress, asked = self._runs[stack.key], self.progress, list[int]()
 
         def view(start: int, stop: int) -> Volume:
             asked.extend((start, stop))

@@ -7,12 +7,13 @@ from typing import Protocol
 
 import numpy as np
 
+from trasluz._shared.parallel import over_slabs
 from trasluz.fusion.choices import HEADROOM, MATCH_THRESHOLD, SCALE
 from trasluz.fusion.hermite import analysis, decision, steered, synthesis
 from trasluz.fusion.hermite.transform import FILTERS, window_count
 from trasluz.fusion.rules import low_band
 from trasluz.fusion.settings import Settings
-from trasluz.fusion.stacks import Keeper, Stack, Volume
+from trasluz.fusion.stacks import Keeper, Shape, Stack, Volume
 from trasluz.metadata import Window
 
 #: A source's lower bound and gain.
@@ -25,6 +26,9 @@ LowBand = Callable[[int, Volume, Volume, Volume], Volume]
 #: Fuses two low bands at the next level.
 Deeper = Callable[[Stack, Stack], LowBand]
 
+#: Sources that are in memory, and no larger than this, are weighed in one pass that also gives
+#: their low bands. That saves reading them again, for half the result's memory.
+WEIGHED_AT_ONCE = 32_000_000
 UNSCALED: Scale = (np.float32(0), np.float32(1))
 _MEASURES = {"linear-dependence": analysis.DEPENDENCE, "energy": analysis.ENERGY}
 _NEED_BOTH_ACTIVITIES = ("consistency", "salience-match")
@@ -81,9 +85,35 @@ def fused_level(
         low = keep(below.stack(a, b))
         return lambda first, a, b, room: low.read(first, first + len(a)).copy()
 
-    lows = reduced(a, scales[:2], settings.step), reduced(b, scales[2:], settings.step)
-    low = low_rule(level, *lows, deeper) if low_rule else deeper(*lows)
-    return HermiteLevel(len(a), scales, settings, level, low, low_rule.key if low_rule else None)
+    step = settings.step
+    lows = [reduced(a, scales[:2], step), reduced(b, scales[2:], step)]
+    bands: tuple[Volume, ...] = ()
+    in_memory = keep.whole and a.view is not None and b.view is not None
+    if in_memory and step == 2 and settings.rule == "keep-both" and a.size <= WEIGHED_AT_ONCE:
+        sources = a.read(0, len(a)), b.read(0, len(b))
+        bands = _empty_bands(a.shape, step, level)
+        work = partial(_weigh, *sources, scales, settings, level, bands)
+        over_slabs(work, len(bands[0]), a.size, keep.progress)
+        lows = [Stack.of_array(low.key, band) for low, band in zip(lows, bands, strict=False)]
+    low = low_rule(level, lows[0], lows[1], deeper) if low_rule else deeper(*lows)
+    ruled = low_rule.key if low_rule else None
+    return HermiteLevel(len(a), scales, settings, level, low, ruled, bands)
+
+
+def _empty_bands(shape: Shape, step: int, level: int) -> tuple[Volume, ...]:
+    """For `keep-both`: the two low bands, the two weight maps, and the headroom, which the finest
+    level does without."""
+    windows = tuple(window_count(size, step) for size in shape)
+    bands = [np.empty(windows, np.float32) for _ in range(5 if level else 4)]
+    return tuple(bands if level else [*bands, _NO_ROOM])
+
+
+def _weigh(
+    a: Volume, b: Volume, scales: Scales, settings: Settings, level: int,
+    bands: tuple[Volume, ...], start: int, stop: int,
+) -> None:  # fmt: skip
+    rule = tuple(np.float32(x) for x in (*settings.keeping(level), HEADROOM))
+    analysis.weigh(a, b, scales, settings.step, rule, bands, start, stop)
 
 
 @dataclass(frozen=True)
@@ -96,6 +126,8 @@ class HermiteLevel:
     low: LowBand
     #: The key of the `LowRule`, if there is one.
     ruled: Hashable
+    #: The bands of the whole level, if it was weighed at once.
+    bands: tuple[Volume, ...]
 
     def stack(self, a: Stack, b: Stack) -> Stack:
         def fill(start: int, stop: int, out: Volume) -> None:
@@ -120,7 +152,11 @@ class HermiteLevel:
 
         own, keeps_both = near(0), settings.rule == "keep-both"
         if keeps_both:
-            low_a, low_b, m, m_b, room = self._weigh(a, b, own)
+            bands = tuple(band[origin // step :][: len(a) // step + 1] for band in self.bands)
+            if not bands:
+                bands = _empty_bands(a.shape, step, self.level)
+                _weigh(a, b, scales, settings, self.level, bands, own.start, own.stop)
+            low_a, low_b, m, m_b, room = bands
         else:
             (low_a, low_b, m), room = self._decide(a, b, near), _NO_ROOM
         low = np.empty_like(low_a)
@@ -161,18 +197,6 @@ class HermiteLevel:
         first, last = (start // 2, stop // 2 + 1) if step == 2 else (start - 1, stop + 1)
         return max(first - reach, 0), min(last + reach, window_count(self.size, step))
 
-    def _bands(self, a: Volume, count: int) -> list[Volume]:
-        shape = tuple(window_count(size, self.settings.step) for size in a.shape)
-        return [np.empty(shape, np.float32) for _ in range(count)]
-
-    def _weigh(self, a: Volume, b: Volume, own: slice) -> tuple[Volume, ...]:
-        """For `keep-both`: the two low bands, the two weight maps, and the headroom, which the
-        finest level does without."""
-        bands = tuple(self._bands(a, 5) if self.level else [*self._bands(a, 4), _NO_ROOM])
-        rule = tuple(np.float32(x) for x in (*self.settings.keeping(self.level), HEADROOM))
-        analysis.weigh(a, b, self.scales, self.settings.step, rule, bands, own.start, own.stop)
-        return bands
-
     def _decide(
         self, a: Volume, b: Volume, near: Callable[[int], slice]
     ) -> tuple[Volume, Volume, Volume]:
@@ -186,7 +210,7 @@ class HermiteLevel:
         own, middle, wide = ((x.start, x.stop) for x in map(near, (0, radius, self._reach)))
         separate = rule in _NEED_BOTH_ACTIVITIES
         measure = _MEASURES.get(rule, analysis.GRADIENT)
-        low_a, low_b, of_a, m = self._bands(a, 4)
+        low_a, low_b, of_a, m = _empty_bands(a.shape, step, 0)[:4]
         of_b = np.empty_like(of_a) if separate else of_a
         analysis.analyse(a, *scales[:2], step, measure, False, low_a, of_a, *wide)
         analysis.analyse(b, *scales[2:], step, measure, not separate, low_b, of_b, *wide)

@@ -71,7 +71,7 @@ def _rough_band(
     left = levels - halvings if step == 2 else levels // 4**halvings
     if left <= 0:
         return windowed(survey[::stride, ::stride, ::stride], window)
-    band = Stack.of("survey", survey.shape, lambda start, stop: survey[start:stop])
+    band = Stack.of_array("survey", survey)
     for level in range(left):
         band = reduced(band, UNSCALED if level else scale_of(window), step)
     return band.read(0, len(band))[::stride, ::stride, ::stride]
