@@ -228,7 +228,7 @@ def traced(field: Field, ring: Ring, glowing: bool) -> Ring:
 
 
 def _bent(field: Field, ring: Ring, glowing: bool) -> Ring:
-    stray = np.arange(-28, 21) / 20
+    stray = np.arange(-38 if glowing else -28, 21) / 20
     along = np.exp(0.12 * stray)
     grid = ring.centre + along[:, None] * (ring.points - ring.centre)[:, None]
     # A reflex ends at its strongest edge, whatever dimly lit iris lies beyond. In diffuse light
@@ -243,23 +243,23 @@ def _bent(field: Field, ring: Ring, glowing: bool) -> Ring:
     edge = cv2.blur(edge, (2 * gap - 1, 1)) * field.shows(grid)
     usual = np.median(edge[:, np.abs(stray) < 0.4].max(axis=1)) + 1e-6
     if glowing:
-        reward = edge / (edge + 2 * usual) - 0.06 * stray**2
+        reward = edge / (edge + 2 * usual) - 0.06 * stray.clip(-0.5) ** 2
     else:
         reward = (
             0.6 * edge**2 / (edge**2 + 0.5 * usual**2) - np.where(stray > 0, 0.25, 0.15) * stray**2
         )
-    path = _best_path(reward.astype(np.float64), 0.008, 4)
+    path = _best_path(reward.astype(np.float64), 0.003 if glowing else 0.008, 4)
     lengths = np.linalg.norm(ring.points - ring.centre, axis=1)
     bent = round_mean(along[path], 0.8) * lengths
     trust = edge[np.arange(RAYS), path].clip(0.2 * usual, usual) / usual
-    weight = trust
+    weight, slack = trust, (3 if glowing else 1) * DETOUR * ring.radius
     for _ in range(6):
         design = _LOBED * weight[:, None]
         terms = np.linalg.solve(
             design.T @ design + _STIFFNESS, design.T @ ((bent - lengths) * weight)
         )
         oval = lengths + _LOBED @ terms
-        weight = trust / np.hypot(1, (bent - oval) / (DETOUR * ring.radius)) ** 2
+        weight = trust / np.hypot(1, (bent - oval) / slack) ** 2
     bent = bent.clip(oval - DETOUR * ring.radius, oval + DETOUR * ring.radius)
     points = ring.centre + (ring.points - ring.centre) * (bent / lengths)[:, None]
     centre = np.linalg.lstsq(np.c_[2 * points, np.ones(RAYS)], (points**2).sum(1))[0][:2]
