@@ -5,9 +5,9 @@ from typing import Any
 
 from trasluz.i18n import joined, msg
 from trasluz.metadata import Note
-from trasluz.opacity.mismatch import mismatches
 from trasluz.opacity.scoring import NOT_VALIDATED, flat_row
 from trasluz.opacity.section.nucleus import NO_GRADE, Section
+from trasluz.opacity.visits.mismatch import mismatches
 
 
 @dataclass(frozen=True, eq=False)

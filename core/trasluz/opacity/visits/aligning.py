@@ -13,9 +13,9 @@ import numpy as np
 
 from trasluz.geometry import Floats
 from trasluz.i18n import joined, msg
-from trasluz.opacity import matching
-from trasluz.opacity.matching import PatternMatch, pixels_of, place_of
 from trasluz.opacity.preparation import Prepared
+from trasluz.opacity.visits import matching
+from trasluz.opacity.visits.matching import PatternMatch, pixels_of, place_of
 
 #: For each pattern, the least correlation and lead of a match. Two different eyes stay below them.
 CONVINCING = {"iris": (0.18, 2.0), "lens": (0.2, 1.8), "margin": (0.45, 1.7)}

@@ -9,10 +9,11 @@ from trasluz.errors import ParameterError
 from trasluz.i18n import joined, msg
 from trasluz.image import Image
 from trasluz.metadata import DisplayHints, Note, Step, WindowPreset
-from trasluz.opacity.aligning import EyeAlignment, align_eyes
-from trasluz.opacity.growth import GROWTH_MASKS, Growth, growth_figures, growth_masks
 from trasluz.opacity.resampled_view import Mask
 from trasluz.opacity.scoring import NOT_VALIDATED, Opacity, flat_row
+from trasluz.opacity.visits.aligning import EyeAlignment, align_eyes
+from trasluz.opacity.visits.growth import GROWTH_MASKS, Growth, growth_figures, growth_masks
+from trasluz.opacity.visits.mismatch import mismatches
 
 #: Exposure, rotation, size and compression alone can move the area by this many points.
 REPEATABILITY = 3.0
@@ -169,20 +170,11 @@ class Visits:
         # An even lens, clear or opaque, gives the same map however it is placed.
         placed = REPEATABILITY < one.whole.area_percent < 100 - REPEATABILITY
         unscaled = alignment.scale_from == "pupil"
-        ids = {visit.prepared.image.study.patient_id for visit in (one, other)} - {""}
-        dates = [visit.prepared.image.study.date for visit in (one, other)]
         small, large = sorted(visit.prepared.circle.radius for visit in (one, other))
         dilated = not 1 / 1.15 <= alignment.dilation <= 1.15
         moved = growth.grew_percent + growth.cleared_percent
         same_size = one.prepared.image.geometry.shape == other.prepared.image.geometry.shape
         unlike = {
-            msg(
-                "The two visits are of different patients.",
-                code="opacity-visits-different-patients",
-            ): len(ids) > 1,
-            msg(
-                "The two visits are in reverse order of date.", code="opacity-visits-reversed"
-            ): all(dates) and dates[0] > dates[1],
             msg(
                 "The two visits were scored with different sensitivities.",
                 code="opacity-visits-different-sensitivities",
@@ -238,7 +230,8 @@ class Visits:
                 code="opacity-visits-little-in-common",
             ): growth.common_percent < 25,
         }
-        return tuple(Note(text, warning=True) for text, applies in unlike.items() if applies)
+        own = (Note(text, warning=True) for text, applies in unlike.items() if applies)
+        return (*mismatches(one.image, other.image), *own)
 
     def summary(self) -> dict[str, Any]:
         """Both results and the change, for JSON."""

@@ -6,11 +6,11 @@ import cv2
 import numpy as np
 
 from trasluz.geometry import Floats
-from trasluz.opacity.aligning import EyeAlignment
 from trasluz.opacity.preparation import THRESHOLDS, Prepared
 from trasluz.opacity.reading import RADIUS, RIM
 from trasluz.opacity.resampled_view import Mask, Plane, depth
 from trasluz.opacity.scoring import HALVING, Opacity
+from trasluz.opacity.visits.aligning import EyeAlignment
 
 GROWTH_MASKS = ("grew", "cleared", "common")
 #: An opacity's margin moves by this share of the pupil's radius between two retakes.
