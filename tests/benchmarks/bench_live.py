@@ -20,6 +20,7 @@ from PySide6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
 from PySide6.QtTest import QTest
 from whole_body import PET, write_ct
 
+from trasluz_app import launch
 from trasluz_app.main_window import MainWindow
 from trasluz_app.state import layer_updater
 from trasluz_app.theme import application
@@ -107,7 +108,7 @@ def controls(panel):
 def opened(ct):
     window = MainWindow()
     window.resize(app.primaryScreen().size())
-    window.show()
+    launch.start(window)
     QTest.qWaitForWindowExposed(window)
     window.opener.open([ct, PET])
     until(lambda: len(window.workspace.state.members) == 2)
