@@ -10,6 +10,8 @@ from compatibility.results import CASES, own_folders
 RELEASED = json.loads(Path(__file__).with_name("results-0.1.0.json").read_text("utf-8"))
 #: Leaves room for another processor's rounding, and another build of the JPEG decoder.
 TOLERANCE = 2e-3
+#: Opacity is measured afresh by the current method, so its margin may move by a pixel.
+OPACITY_TOLERANCE = 1e-2
 
 
 def differences(then, now, place=""):
@@ -20,7 +22,8 @@ def differences(then, now, place=""):
                 yield f"{place}/{key} is gone"
             elif key == "moments":
                 # The first is the standard deviation, which gives the scale of the others.
-                if now[key] != pytest.approx(value, abs=TOLERANCE * value[0] + 1e-6):
+                share = OPACITY_TOLERANCE if place.startswith("/opacity ") else TOLERANCE
+                if now[key] != pytest.approx(value, abs=share * value[0] + 1e-6):
                     yield f"{place}: {value} became {now[key]}"
             else:
                 yield from differences(value, now[key], f"{place}/{key}")
