@@ -1,6 +1,6 @@
 """Speed against scikit-image on a 10-megapixel photograph, or accuracy on the real eyes.
 
-python tests/benchmarks/bench_slit_lamp.py speed|accuracy [FOLDER OF TEST IMAGES]
+python tests/benchmarks/bench_slit_lamp.py speed|accuracy|patches [FOLDER OF TEST IMAGES]
 """
 
 import sys
@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from support.eyes import RETAKES, dimmed, grain, patch, polar
 from trasluz import Image, load
 from trasluz.colour.spaces import SPACES, from_rgb, to_rgb
-from trasluz.opacity import Adjustments, Stroke, measure_opacity, prepare, score
+from trasluz.opacity import Adjustments, Stroke, measure_eye, measure_opacity, prepare, score
 
 PEERS = {
     "hsv": (color.rgb2hsv, color.hsv2rgb),
@@ -63,6 +63,11 @@ def area(picture):
     return measure_opacity(Image.from_picture(picture)).whole.area_percent
 
 
+def nucleus(picture):
+    colour = measure_eye(Image.from_picture(picture)).nucleus
+    return np.array([colour["lightness"], colour["a"], colour["b"]])
+
+
 def accuracy(images):
     print(f"{'':30}{'area':>6}", *(f"{name:>12}" for name in RETAKES))
     for path in sorted(images.glob("slitlamp-*/*.jpg")):
@@ -72,8 +77,17 @@ def accuracy(images):
             moves = (f"{area(retake(picture)) - first:+12.1f}" for retake in RETAKES.values())
             print(f"{path.stem:30}{first:6.1f}", *moves)
 
+    print(f"\n{'Nucleus':10}{'L*':>6}{'a*':>6}{'b*':>6}   Delta E of each retake")
+    for path in sorted(images.glob("slitlamp-*/*_NS.jpg")):
+        picture = load(path).picture()
+        first = nucleus(picture)
+        moves = (np.linalg.norm(nucleus(retake(picture)) - first) for retake in RETAKES.values())
+        print(f"{path.stem:10}", *(f"{value:5.1f}" for value in (*first, *moves)))
+
+
+def patches(images):
     shares = (0.05, 0.3, 0.6)
-    print(f"\nError in points for patches of {shares} of the pupil of eye 10")
+    print(f"Error in points for patches of {shares} of the pupil of eye 10")
     clear = RETAKES["half size"](load(images / "slitlamp-cataract" / "10_ANT.jpg").picture())
     pupil = measure_opacity(Image.from_picture(clear)).summary()["pupil"]
     places = polar(clear.shape, (pupil["x"], pupil["y"]), pupil["radius"])
@@ -90,5 +104,5 @@ def accuracy(images):
 
 if __name__ == "__main__":
     default = Path(__file__).resolve().parents[3] / "shared" / "data" / "images"
-    run = {"speed": speed, "accuracy": accuracy}[sys.argv[1] if sys.argv[1:] else "speed"]
+    run = {"speed": speed, "accuracy": accuracy, "patches": patches}[(*sys.argv, "speed")[1]]
     run(Path(sys.argv[2]) if sys.argv[2:] else default)
