@@ -11,6 +11,7 @@ from trasluz._shared.parallel import inline, kernel, over_slabs
 from trasluz.geometry import Floats, Geometry
 from trasluz.i18n import msg
 from trasluz.image import Image
+from trasluz.limits import check_voxels
 from trasluz.metadata import Step
 from trasluz.progress import Progress
 
@@ -31,6 +32,7 @@ def resample(
     """The image on `grid`, as float32, with `outside` where it has no data."""
     progress = progress or Progress()
     rest = image.shape[3:]
+    check_voxels((*grid.shape, *rest), np.float32, msg("Resampling {image}", image=image.label))
     result = np.empty((*grid.shape, *rest), np.float32, order="F")
     parts = list(np.ndindex(*rest))
     matrix = image.geometry.inverse @ grid.affine
