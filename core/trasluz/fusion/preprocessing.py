@@ -45,9 +45,9 @@ def clean(
         axes = kernel_axes(channel)
         values = as_float(channel.transpose(axes), stage.part(0, 0.1))
         if how.median:
-            values = median(values, stage.part(0.1, 0.6))
+            values = median(values, stage.part(0.1, 0.9 if how.adaptive else 1))
         if how.adaptive:
-            values = shrink(values, how.strength, stage.part(0.6, 1))
+            values = shrink(values, how.strength, stage.part(0.9 if how.median else 0.1, 1))
         channels[done] = values.transpose(np.argsort(axes))
     return replace(image, data=np.stack(channels, axis=-1) if image.colour else channels[0])
 

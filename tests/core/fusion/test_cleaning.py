@@ -7,7 +7,7 @@ from scipy import ndimage
 import trasluz
 from support.spots import AS_THEY_ARE
 from trasluz import Image
-from trasluz.errors import ParameterError
+from trasluz.errors import Cancelled, ParameterError
 from trasluz.fusion import preprocessing
 from trasluz.fusion.hermite import shrinkage, transform
 from trasluz.fusion.pair import PairCache
@@ -79,8 +79,23 @@ def test_noise_is_measured_past_structure_and_padding(shape):
     assert shrinkage.estimate_noise(values) == pytest.approx(7, rel=0.06)
 
 
-@pytest.mark.parametrize("shape", [(9, 8, 7), (10, 1, 13)])
-def test_shrinkage_equals_its_plain_form(shape):
+@pytest.mark.parametrize("shape", [(30, 31), (70, 71, 72)])
+def test_noise_is_the_median_over_the_windows_that_count(shape):
+    values = gauss(shape).clip(-2.5, 2.5)
+    values.flat[[40, 200, 500]] = np.nan, np.inf, -np.inf
+    within = np.where(np.abs(values) < 2.5, values, np.nan).astype(float)
+    for axis in range(values.ndim):
+        within = np.diff(within, 2, axis)
+    sampled = within[(np.s_[:: 1 if values.ndim == 2 else 2],) * values.ndim]
+    expected = np.nanmedian(np.abs(sampled)) / 0.6745 / 6 ** (values.ndim / 2)
+    assert shrinkage.estimate_noise(values) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("tile", [shrinkage._TILE, (1, 1), (3, 2)])
+@pytest.mark.parametrize("shape", [(9, 8, 7), (10, 1, 13), (2, 11, 12), (12, 9, 2), (41, 70, 75)])
+def test_shrinkage_equals_its_plain_form(shape, tile, monkeypatch):
+    monkeypatch.setattr(shrinkage, "_TILE", tile)
+
     def plain(x, level):
         bands = transform.forward(x)
         for order, band in bands.items():
@@ -98,6 +113,23 @@ def test_shrinkage_equals_its_plain_form(shape):
     shifted = plain(np.pad(x, (1, 0), "edge"), 0)[(np.s_[1:],) * x.ndim]
     ours = shrinkage.shrink(values, 1, Progress()).squeeze()
     np.testing.assert_allclose(ours, sigma * (plain(x, 0) + shifted) / 2, atol=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_shrinkage_does_not_depend_on_the_unit(unit):
+    values = gauss((9, 10, 11))
+    scaled = shrinkage.shrink(values * np.float32(unit), 1, Progress())
+    np.testing.assert_allclose(scaled / unit, shrinkage.shrink(values, 1, Progress()), atol=1e-4)
+
+
+def test_shrinkage_reports_steadily_and_can_be_cancelled():
+    values, seen = gauss((40, 130, 40)), []
+    shrinkage.shrink(values, 1, Progress(lambda done, _: seen.append(done)))
+    assert np.diff(seen).min() > -1e-9
+    assert seen[-1] == pytest.approx(1)
+    progress = Progress(lambda done, _: done > 0.2 and progress.cancel())
+    with pytest.raises(Cancelled):
+        shrinkage.shrink(values, 1, progress)
 
 
 def test_the_noise_in_each_band_is_as_predicted():
