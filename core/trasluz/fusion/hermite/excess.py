@@ -178,8 +178,8 @@ def add_excess(
     source: Any, scale: Any, fill: Any, shift: Any, floors: Any, gain: Any, tile: Any, work: Any,
     lines: Any, low: Any, out: Any,
 ) -> None:  # fmt: skip
-    """Add `gain` times the noise in the detail of `source * scale` to `out`, and fill `low` with the
-    low band, for the planes and the rows of windows in `tile`.
+    """Add `gain` times the noise in the detail of `source * scale` to `out`, and fill `low` with
+    the low band, for the planes and the rows of windows in `tile`.
 
     `fill` stands in for what is not finite. `floors` has, for each of the 27 bands, the sum of
     squares that noise gives over 27 windows, or 0 to leave the band alone.
