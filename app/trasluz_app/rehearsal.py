@@ -53,6 +53,8 @@ def fuse_pet_and_ct() -> None:
 def fuse_volumes() -> None:
     fuse_pet_and_ct()
     pet = _volume(np.float32, 12, 8.0, modality="PT")
+    turned = pet.moved(trasluz.registration.from_numbers((20, 0, 0, 0, 0, 20), (0, 0, 0)))
+    trasluz.fuse(_volume(np.int16, modality="CT"), turned)
     for dtype in _VOXEL_TYPES:
         trasluz.fuse(_volume(dtype, modality="MR"), pet)
         trasluz.fuse(_volume(dtype, modality="MR"), _volume(dtype, 20, modality="CT"))
@@ -101,7 +103,7 @@ def fuse_otherwise() -> None:
 
 def measure_photographs() -> None:
     trasluz.normalise(_film())
-    trasluz.opacity.measure_opacity(trasluz.phantoms.red_reflex(opaque=0.16))
+    trasluz.opacity.measure_eye(trasluz.phantoms.red_reflex(opaque=0.16))
 
 
 #: The most needed first.

@@ -153,8 +153,8 @@ class OpacityPanel(Panel):
             widget.setVisible(result is not None)
         self._folds[0].setVisible(measured is not None)
         self._folds[1].setVisible(area is not None)
-        for widget in (self.csv, self.pdf):
-            widget.setEnabled(result is not None and (before is None or earlier is not None))
+        for export in (self.csv, self.pdf):
+            export.setEnabled(result is not None and (before is None or earlier is not None))
         self.visits.show_visits(before, earlier, result)
         if result is None:
             return

@@ -101,7 +101,7 @@ class _NotLoaded(Exception):
     pass
 
 
-def _kind(value: Any) -> Hashable:
+def _kind(value: Any) -> Any:
     """All that numba tells arguments apart by."""
     if isinstance(value, np.ndarray):
         flags = value.flags

@@ -5,6 +5,7 @@ whatever is unusual or wrong raises IndexError here, and is left to the kernel.
 """
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -150,7 +151,7 @@ def _refined_bands(
 
 
 def _blocks(
-    words: memoryview, at: int, unit: list[tuple[list[int], ...]], units: int, room: int
+    words: memoryview, at: int, unit: Sequence[tuple[list[int], ...]], units: int, room: int
 ) -> int:
     for _ in range(units):
         for first, single, several in unit:
