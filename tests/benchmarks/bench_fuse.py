@@ -16,6 +16,7 @@ from trasluz.fusion.choices import RULES
 
 SHAPE = (256, 256, 160)
 MEAN = {"rule": "keep-both"}
+ADAPTIVE = {"denoise": "adaptive", **MEAN}
 WINDOWS = {"window_a": (0, 900), "window_b": (0, 900)}
 
 
@@ -41,6 +42,14 @@ def fusion(a, b, **options):
     return partial(trasluz.fuse, a, b, **WINDOWS, **options)
 
 
+def peak(run):
+    tracemalloc.start()
+    run()
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return most
+
+
 def headline(a, b):
     times = race(7, mean=fusion(a, b, **MEAN), wavelets=partial(wavelet_fusion, a.data, b.data))
     print(
@@ -53,6 +62,7 @@ def variants(a, b):
     runs = {rule: fusion(a, b, rule=rule) for rule in RULES if rule != "keep-both"}
     runs |= {
         "steered": fusion(a, b, denoise="steered", **MEAN),
+        "adaptive": fusion(a, b, **ADAPTIVE),
         "step 1": fusion(a, b, step=1, **MEAN),
     }
     runs = {
@@ -63,20 +73,19 @@ def variants(a, b):
     }
     times = race(7, **runs)
     for name, run in runs.items():
-        tracemalloc.start()
-        run()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
         print(
             f"{name:18} {times[name] / times['mean']:5.2f}× the time of ct-mr,"
-            f" extra memory {peak / a.data.nbytes:.2f}× one input (the result included)"
+            f" extra memory {peak(run) / a.data.nbytes:.2f}× one input (the result included)"
         )
 
-    times = race(1, mean=fusion(a, b, **MEAN), adaptive=fusion(a, b, denoise="adaptive", **MEAN))
-    print(f"adaptive           {times['adaptive'] / times['mean']:5.0f}× the time of ct-mr")
-
-    times = race(5, one=fusion(a, b), ten=fusion(*volumes((512, 512, 400))))
-    print(f"Ten times the voxels take {times['ten'] / times['one']:.1f}× the time")
+    large = volumes((512, 512, 400))
+    for name, options in {"auto": {}, "adaptive": ADAPTIVE}.items():
+        one, ten = fusion(a, b, **options), fusion(*large, **options)
+        times = race(5, one=one, ten=ten)
+        print(
+            f"{name}: ten times the voxels take {times['ten'] / times['one']:.1f}× the time"
+            f" and {peak(ten) / peak(one):.1f}× the memory"
+        )
 
 
 if __name__ == "__main__":

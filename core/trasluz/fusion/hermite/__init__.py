@@ -2,5 +2,5 @@
 
 `transform` and `plain` compute every coefficient and are easy to check. `fast` gives the same
 result from the kernels in `analysis`, `decision`, `synthesis` and `steered`. `shrinkage`
-denoises one image.
+denoises one image, with the kernels in `excess`.
 """

@@ -19,21 +19,27 @@ from trasluz._shared.parallel import inline, kernel
 
 _EDGE = f32(math.sqrt(2) / 4)
 _HALF = f32(0.5)
+#: The numbers in a cache line.
+_LINE = 16
 
 # Where each group of rows starts in the work array. The first six are the three bands along x, of
 # the even rows of voxels and of the odd.
 _PLANES = 6  # 9 bands of 3 planes of voxels
 _BANDS = _PLANES + 27  # 27 bands of 2 planes of windows
 _ENERGY = _BANDS + 54  # their squares, summed along x and y, of 3 planes of windows
-_PARTS = _ENERGY + 81  # 3 bands on their way out
+_PARTS = _ENERGY + 81  # 3 rows for what is half done
 _BACK = _PARTS + 3  # 9 bands of the odd plane, of the even, and carried to the next odd
 _ROWS = _BACK + 27
 
 
 def workspace(rows: int, windows: int) -> tuple[Any, Any]:
     """What `add_excess` works in, for strips of up to `rows` rows of `windows` windows."""
-    size = (rows + 5) * (windows + 2)
-    return np.zeros((_ROWS, size), f32), np.zeros(2 * size, f32)
+    # An odd number of cache lines, so that the rows do not all compete for the same places there.
+    size = ((rows + 5) * (windows + 2) // _LINE + 1 | 1) * _LINE
+    memory = np.zeros((_ROWS + 2) * size + _LINE, f32)
+    start = -memory.ctypes.data // memory.itemsize % _LINE
+    aligned = memory[start : start - _LINE].reshape(-1, size)
+    return aligned[:_ROWS], aligned[_ROWS:].ravel()
 
 
 @inline
@@ -68,9 +74,13 @@ def _analyse_plane(
             end = at + u64(nx)
             lines[end] = lines[end + u64(1)] = lines[end - u64(1)]
         d0, d1, d2 = u64(3 * odd), u64(3 * odd + 1), u64(3 * odd + 2)
-        for i in range(u64((rows + 3 + odd) * width)):
+        # Two loops, because overlapping reads that are 2 apart are vectorised badly.
+        count = u64((rows + 3 + odd) * width)
+        for i in range(count):
+            work[_PARTS, i], work[_PARTS + 1, i] = lines[i + i], lines[i + i + u64(1)]
+        for i in range(count):
             work[d0, i], work[d1, i], work[d2, i] = _split(
-                lines[i + i], lines[i + i + u64(1)], lines[i + i + u64(2)]
+                work[_PARTS, i], work[_PARTS + 1, i], work[_PARTS, i + u64(1)]
             )
     for line in range(u64(6 * (rows + 4))):
         band, first = line % u64(6), line // u64(6) * u64(width)
@@ -87,9 +97,9 @@ def _analyse_plane(
     for rim, edge in ((-1, 0), (cy, cy - 1)):
         if top - 1 <= rim <= top + rows + 1:
             into, of = u64((rim - top + 1) * width), u64((edge - top + 1) * width)
-            for band in range(u64(to), u64(to + 9)):
+            for which in range(u64(to), u64(to + 9)):
                 for i in range(down):
-                    work[band, into + i] = work[band, of + i]
+                    work[which, into + i] = work[which, of + i]
 
 
 @inline

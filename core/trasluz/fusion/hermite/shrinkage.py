@@ -27,7 +27,7 @@ _SAMPLES = 200_000
 #: The median of the absolute value of a standard normal variable.
 _NORMAL_MEDIAN = 0.6745
 #: The most planes and rows of windows in a tile. More leave the cache, and fewer are mostly rim.
-_TILE = 64, 16
+_TILE = 64, 24
 
 
 def estimate_noise(values: NDArray[Any]) -> float:
@@ -39,14 +39,21 @@ def estimate_noise(values: NDArray[Any]) -> float:
         return 0.0
     stride = math.ceil((values.size / _SAMPLES) ** (1 / values.ndim))
     taps = math.prod(np.ix_(*[FILTERS[2]] * values.ndim), start=np.ones(1))
-    least = values[(slice(None, -2, stride),) * values.ndim].copy()
+    windows: Any = np.lib.stride_tricks.sliding_window_view(values, taps.shape)
+    windows = windows[(slice(None, None, stride),) * values.ndim]
+    least = windows[(..., *[0] * values.ndim)].copy()
     greatest, highest = least.copy(), np.zeros(least.shape)
-    with np.errstate(invalid="ignore"):
-        for place, tap in np.ndenumerate(taps):
-            voxels = values[tuple(slice(n, n - 2 or None, stride) for n in place)].copy()
-            np.minimum(least, voxels, out=least)
-            np.maximum(greatest, voxels, out=greatest)
-            highest += np.multiply(voxels, tap, dtype=float)
+
+    def work(start: int, stop: int) -> None:
+        own = slice(start, stop)
+        with np.errstate(invalid="ignore"):
+            for place, tap in np.ndenumerate(taps):
+                voxels = windows[(own, ..., *place)].copy()
+                np.minimum(least[own], voxels, out=least[own])
+                np.maximum(greatest[own], voxels, out=greatest[own])
+                highest[own] += np.multiply(voxels, tap, dtype=float)
+
+    over_slabs(work, len(windows), windows.size)
     counts = np.isfinite(highest)
     if counts.any():
         counts &= (least > least[counts].min()) & (greatest < greatest[counts].max())
