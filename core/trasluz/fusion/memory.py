@@ -57,6 +57,6 @@ def bytes_needed(pair: FusionPair, values: Mapping[str, Any]) -> int:
         size += (8 * bands + 56) * math.prod(n + min(2 ** (depth + 2), 32) for n in sides)
     sources = pair.a.data.size, pair.b.data.size
     if values["noise"] != "off" or values["median"] or values["denoise"] == "adaptive":
-        filtering = (36 if values["denoise"] == "adaptive" else 6) * max(sources)
+        filtering = (12 if values["denoise"] == "adaptive" else 6) * max(sources)
         size = 4 * sum(sources) + max(size, filtering)
     return size
