@@ -25,7 +25,7 @@ from trasluz._shared.parameters import Number, operation
 from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.metadata import Step
-from trasluz.scene.operation import plain_operation
+from trasluz.scene.plain import plain_operation
 
 GAIN = Number(msg("Gain"), msg("What the second image is multiplied by."), 0.0, 10.0)
 

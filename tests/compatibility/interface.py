@@ -1,8 +1,8 @@
 """The interface as it is now, to hold against the record of each release.
 
-    python tests/compatibility/interface.py tests/compatibility/interface-VERSION.json
+    python tests/compatibility/interface.py tests/compatibility/interface-VERSION.json [MODULE ...]
 
-records it, with the modules of the earlier records.
+records it, with the modules of the earlier records and any new ones that are named.
 """
 
 import argparse
@@ -61,7 +61,7 @@ def flags(command):
 
 if __name__ == "__main__":
     names = {name for record in RECORDS.values() for name in record["names"]}
-    for module in {name.split(":")[0] for name in names}:
+    for module in {name.split(":")[0] for name in names} | set(sys.argv[2:]):
         names |= {f"{module}:{name}" for name in getattr(import_module(module), "__all__", ())}
     record = {
         "names": {name: outline(name) for name in sorted(names)},

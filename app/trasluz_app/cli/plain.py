@@ -6,7 +6,8 @@ from pathlib import Path
 from trasluz._shared.parameters import parameters
 from trasluz.io import save
 from trasluz.io.plan import Plan
-from trasluz.scene.operation import image_arguments, operation_named, run_plain
+from trasluz.scene.operation import operation_named
+from trasluz.scene.plain import image_arguments, run_plain
 from trasluz_app.cli.common import (
     add_anonymise,
     add_output,
