@@ -60,6 +60,23 @@ def fuse_volumes() -> None:
         trasluz.fuse(_volume(dtype, modality="MR"), _volume(dtype, 20, modality="CT"))
 
 
+def fuse_visible_planes() -> None:
+    from trasluz.fusion.operations import FUSE, fusion_recipe
+    from trasluz.progress import Progress
+    from trasluz.scene.model import Layer, Recipe
+    from trasluz.scene.operation import Task
+    from trasluz.scene.state import LayerData, LoadedLayer
+    from trasluz.scene.view import View
+
+    # Its window clips little, as a real one's does.
+    pet = Image.from_array(np.ones((12,) * 3, np.float32), np.diag([8, 8, 8, 1]), modality="PT")
+    for dtype in _VOXEL_TYPES[:3]:
+        pair = _volume(dtype, modality="CT"), pet
+        inputs = tuple(LoadedLayer(Layer("", Recipe("open")), LayerData.of(x)) for x in pair)
+        task = Task(FUSE, inputs, {**fusion_recipe("", "", {}).settings, "window_b": (0, 5)})
+        task.run_planes([(0, 9, 10), (2, 9, 10)], View(), Progress())
+
+
 def draw_obliquely() -> None:
     from trasluz.display.compose import prepare
 
@@ -110,6 +127,7 @@ def measure_photographs() -> None:
 STAGES: dict[str, Callable[[], None]] = {
     "Drawing": draw_slices,
     "Fusion": fuse_volumes,
+    "Live fusion": fuse_visible_planes,
     "Oblique planes and slabs": draw_obliquely,
     "Contrast and colour": adjust_photographs,
     "Registration": align_volumes,

@@ -98,7 +98,7 @@ def fuse_planes(
     plans, made = [], {}
     for (axis, _), keep in keepers.items():
         with keep.renewed(progress):
-            a, b = (keep(source.stack(axis), room) for source in sources)
+            a, b = (source.kept(axis, keep, room) for source in sources)
             method = _method(pair, values, axis, a, b, keep)
             both = (b, a) if method.swapped else (a, b)
             level = keep(method.level.stack(*both)) if method.level else None

@@ -1,6 +1,6 @@
 """One channel of an image as it lies on A's grid, to be read in slabs along any axis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from trasluz._shared.parallel import inline, kernel
 from trasluz._shared.resample import row_sampler, sample_along
-from trasluz.fusion.stacks import Shape, Stack, Volume, made_whole, read_only
+from trasluz.fusion.stacks import PlaneKeeper, Shape, Stack, Volume, made_whole, read_only
 from trasluz.geometry import Floats
 from trasluz.progress import Progress
 
@@ -48,6 +48,18 @@ class GridSource:
         if data.dtype == np.float32 and data.flags.c_contiguous and data.flags.aligned:
             return Stack.of_array(self.name, data)
         return Stack(self.name, shape, lambda start, stop, out: _convert(data[start:stop], out))
+
+    def kept(self, axis: int, keep: PlaneKeeper, room: int) -> Stack:
+        """For planes that are fused again and again. Most of them are only filtered, which takes
+        as long as reading them does, so 16-bit voxels stay as they are."""
+        stack = self.stack(axis)
+        if self.matrix is not None or self.data.dtype not in (np.int16, np.uint16):
+            return keep(stack, room)
+        data = self.data.transpose(leading(axis))
+        narrow = replace(stack, key=("narrow", self.name), dtype=data.dtype)
+        in_order = data.flags.c_contiguous and data.flags.aligned
+        narrow = keep(Stack.of_array(narrow.key, data) if in_order else narrow, room)
+        return keep(replace(stack, fill=narrow.fill, narrow=narrow), 4)
 
     def whole(self, progress: Progress) -> Volume:
         stack = self.stack()

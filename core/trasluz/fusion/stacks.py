@@ -7,7 +7,7 @@ each intermediate one in full, for a volume; `PlaneKeeper` makes only the planes
 import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -34,6 +34,10 @@ class Stack:
     fill: Callable[[int, int, Volume], object]
     #: Gives planes that exist already, without a copy.
     view: Callable[[int, int], Volume] | None = None
+    #: Only a source as it is stored has another type.
+    dtype: Any = np.float32
+    #: The same voxels in a type that is quicker to read through.
+    narrow: "Stack | None" = None
 
     @classmethod
     def of(cls, key: Hashable, shape: Shape, view: Callable[[int, int], Volume]) -> "Stack":
@@ -54,7 +58,7 @@ class Stack:
         """It cannot be written, which also gives the kernels one signature."""
         if self.view is not None:
             return read_only(self.view(start, stop))
-        out = np.empty((stop - start, *self.shape[1:]), np.float32)
+        out = np.empty((stop - start, *self.shape[1:]), self.dtype)
         self.fill(start, stop, out)
         return read_only(out)
 
@@ -138,7 +142,7 @@ class PlaneKeeper:
                 run.extend(start, stop, stack)
             return run.planes(start, stop)
 
-        return Stack.of(stack.key, stack.shape, view)
+        return replace(Stack.of(stack.key, stack.shape, view), narrow=stack.narrow)
 
 
 class _Run:
@@ -152,7 +156,7 @@ class _Run:
         return self.buffer[start - self.origin : stop - self.origin]
 
     def move(self, begin: int, end: int, stack: Stack) -> None:
-        buffer = np.empty((end - begin, *stack.shape[1:]), np.float32)
+        buffer = np.empty((end - begin, *stack.shape[1:]), stack.dtype)
         first, last = max(self.first, begin), min(self.last, end)
         if first < last:
             buffer[first - begin : last - begin] = self.planes(first, last)

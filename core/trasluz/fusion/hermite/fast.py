@@ -10,6 +10,7 @@ import numpy as np
 from trasluz._shared.parallel import over_slabs
 from trasluz.fusion.choices import HEADROOM, MATCH_THRESHOLD, SCALE
 from trasluz.fusion.hermite import analysis, decision, steered, synthesis
+from trasluz.fusion.hermite.rewindowing import rewindowed
 from trasluz.fusion.hermite.transform import FILTERS, window_count
 from trasluz.fusion.rules import low_band
 from trasluz.fusion.settings import Settings
@@ -55,7 +56,8 @@ def reduced(source: Stack, scale: Scale, step: int) -> Stack:
 
     def fill(start: int, stop: int, out: Volume) -> None:
         first, last = _under(start, stop, step, len(source))
-        analysis.reduce(source.read(first, last), *scale, step, start - first // step, out)
+        planes = (source.narrow or source).read(first, last)
+        analysis.reduce(planes, *scale, step, start - first // step, out)
 
     shape = tuple(window_count(size, step) for size in source.shape)
     return Stack(("low", source.key, scale, step), shape, fill)
@@ -87,6 +89,8 @@ def fused_level(
 
     step = settings.step
     lows = [reduced(a, scales[:2], step), reduced(b, scales[2:], step)]
+    if not keep.whole and level == 0 and step == 2:
+        lows = [rewindowed(lows[0], a, scales[:2], keep), rewindowed(lows[1], b, scales[2:], keep)]
     bands: tuple[Volume, ...] = ()
     in_memory = keep.whole and a.view is not None and b.view is not None
     if in_memory and step == 2 and settings.rule == "keep-both" and a.size <= WEIGHED_AT_ONCE:

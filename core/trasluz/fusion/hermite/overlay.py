@@ -5,7 +5,7 @@ and not a mean, and that the result is made to fit 0–255. docs/fusion-evidence
 scans the constants were chosen on.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -17,6 +17,7 @@ from trasluz._shared.parallel import inline, kernel
 from trasluz.fusion.choices import HEADROOM, SCALE
 from trasluz.fusion.hermite.fast import Deeper, HermiteLevel, LowBand, fused_level, scale_of
 from trasluz.fusion.hermite.figures import likeness, low_band_figure
+from trasluz.fusion.hermite.opening import broad_part
 from trasluz.fusion.pair import FusionPair
 from trasluz.fusion.roles import ALIKE, ANATOMY, FUNCTION, Roles
 from trasluz.fusion.seam import DEPTH_UNIT
@@ -190,7 +191,7 @@ class _LowBands:
         overlay, settings = self._overlay, self._overlay.settings
         reach = _REACH * 2**settings.broad / settings.step**settings.levels
         radii = tuple(max(round(reach / overlay.pair.spacing[x]), 1) for x in leading(overlay.axis))
-        broad = self._keep(uptake.mapped(radii, partial(_broad, radii), 2 * radii[0] + 1))
+        broad = self._keep(uptake.mapped(radii, partial(broad_part, radii), 2 * radii[0] + 1))
         share = self._figure_of(_broad_share, uptake, settings.levels, 2)
         return lambda first, base, other, room: _with_uptake(
             base, other, broad.read(first, first + len(base)), share, room
@@ -212,13 +213,6 @@ def _broad_share(uptake: Volume) -> float:
     return float(np.interp(np.median(body) if body.size else 0, _MEDIANS, _SHARES))
 
 
-def _broad(radii: Sequence[int], uptake: Volume) -> Volume:
-    """An opening parts the uptake into foci and this broad rest. Unlike a blur it never lies above
-    the uptake, so a focus has no dark ring and a cold core is not darkened."""
-    broad = _over_box(np.maximum, _over_box(np.minimum, uptake, radii), radii)
-    return np.minimum(_over_box(np.add, broad, (1, 1, 1)) / f32(27), uptake)
-
-
 def _with_uptake(base: Volume, uptake: Volume, broad: Volume, share: Any, room: Volume) -> Volume:
     above = np.maximum(broad - f32(_BACKGROUND), 0)
     added = (uptake - broad) + share * above * (1 - base / f32(SCALE))
@@ -227,23 +221,6 @@ def _with_uptake(base: Volume, uptake: Volume, broad: Volume, share: Any, room: 
     if room.size:
         most = np.clip(f32(_LEAST), most - 2 * room, most)
     return base + added + hot * (most - added)
-
-
-def _over_box(join: np.ufunc, values: Volume, radii: Sequence[int]) -> Volume:
-    """The least, greatest or sum of each box, with the edge repeated. For boxes this small it is
-    several times as fast as SciPy's filters."""
-    for axis, radius in enumerate(radii):
-        source, values = values.swapaxes(0, axis), values.copy()
-        out = values.swapaxes(0, axis)
-        for shift in range(1, min(radius, len(out)) + 1):
-            for part, beside in (
-                (out[shift:], source[:-shift]),
-                (out[:shift], source[:1]),
-                (out[:-shift], source[shift:]),
-                (out[-shift:], source[-1:]),
-            ):
-                join(part, beside, out=part)
-    return values
 
 
 def _dimmed(values: Volume, knee: float, white: float) -> Volume:
