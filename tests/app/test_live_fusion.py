@@ -123,6 +123,15 @@ def test_steps_that_come_while_planes_are_made_all_reach_the_window(
     assert_nothing_changes_when_the_volume_comes(user, panel, volume)
 
 
+def test_a_picture_that_is_slow_to_follow_its_settings_says_so(user, panel, volume, monkeypatch):
+    planes_come(user, panel, panel.switch.click)
+    planes = Gate(monkeypatch, local, "fuse_planes")
+    panel.balance.slider.setValue(3)
+    user.qtbot.waitUntil(lambda: "UPDATING" in user.words(user.pane()))
+    planes_come(user, panel, planes.open.set)
+    assert_nothing_changes_when_the_volume_comes(user, panel, volume)
+
+
 def test_a_scroll_gets_its_planes_and_never_shows_an_empty_one(user, panel, volume, monkeypatch):
     planes_come(user, panel, panel.switch.click)
     user.qtbot.waitUntil(lambda: volume.calls == 1)

@@ -26,6 +26,8 @@ from trasluz_app.state.visible_planes import visible_spans
 PATIENCE_SECONDS = 1.0
 #: The full-size run waits this long after a draft, so that it does not hold up the next draft.
 REST_SECONDS = 0.25
+#: If new planes take longer than this, the panes say that what they show is not current.
+LATE_SECONDS = 0.3
 #: A volume of no more voxels than this is made whole about as quickly as its planes.
 QUICK_VOXELS = 1_000_000
 
@@ -47,6 +49,8 @@ class _Slot:
     #: The signature and the spans of the planes that are being made, and their `deadline`.
     cutting: Hashable = None
     cut_deadline: float = 0.0
+    #: When the panes will have waited too long for planes.
+    late: float = 0.0
     #: Its operation can make planes, and its result is large enough to need that.
     large: bool = False
     #: What its visible planes were last found from, and those planes.
@@ -171,8 +175,11 @@ class LayerUpdater(QObject):
                 _spans(SceneState(scene, view, contents), layer, slot, task) if by_planes else ()
             )
             if spans:
-                live.add(id)
                 self._pursue_planes(id, slot, task, wanted, spans, view)
+                if slot.made == wanted or time.monotonic() < slot.late:
+                    live.add(id)
+                if slot.made != wanted and id in live:
+                    self._timer.start()
             else:
                 self._stop_planes(id, slot)
             if halted or (spans and wanted not in (slot.made, slot.running)):
@@ -215,6 +222,8 @@ class LayerUpdater(QObject):
         if slot.cutting is not None and time.monotonic() < slot.cut_deadline:
             self._timer.start()
             return
+        if slot.cutting is None or slot.made == wanted:
+            slot.late = time.monotonic() + LATE_SECONDS
         slot.cutting, slot.cut_deadline = (wanted, spans), time.monotonic() + PATIENCE_SECONDS
         if slot.halted != wanted:
             slot.halted, slot.error = None, ""
