@@ -1,6 +1,6 @@
 """Live fusion of a 512×512×392 CT and a whole-body PET, in the real window and without a GPU.
 
-    xvfb-run -s "-screen 0 1920x1080x24" python tests/benchmarks/bench_live.py [CT FOLDER]
+    xvfb-run -s "-screen 0 1920x1080x24" python tests/benchmarks/bench_live.py [CT FOLDER [PRESET]]
 
 A frame runs from the change of a control until the panes have painted the fusion that it asks for,
 and the next change comes only then. The peer is the same change with the whole volume made first.
@@ -26,7 +26,9 @@ from trasluz_app.state import layer_updater
 from trasluz_app.theme import application
 
 app = application()
-FRAMES, SECONDS = 30, 1.5
+FRAMES, SECONDS = 16, 0.6
+PRESETS = ("auto", "ct-mr", "published")
+LAYOUTS = ("fusion", "planes", "series", "side-by-side", "rows", "lightbox")
 
 
 def until(done):
@@ -132,24 +134,28 @@ def main(folder):
         )
 
     quick, layer_updater.QUICK_VOXELS = layer_updater.QUICK_VOXELS, float("inf")
-    _, (whole, whole_used) = drag(window, panel, controls(panel)["balance"], 4)
+    _, (whole, whole_used) = drag(window, panel, controls(panel)["balance"], 3)
     layer_updater.QUICK_VOXELS = quick
     print(f"With the whole volume first: {1 / whole:.1f} frames a second")
-    print(f"{'':27} frames/s  ratio CPU ms  ratio first ms steady/s")
-    for preset in ("auto", "ct-mr", "published"):
+    print(f"{'':33} frames/s  ratio CPU ms  ratio first ms steady/s")
+    rates = {}
+    for preset in sys.argv[2:] or PRESETS:
         panel.preset.choose(preset)
-        for layout in ("fusion", "planes"):
+        for layout in LAYOUTS:
             window.workspace.look(layout=layout)
             settle(window)
             for name, move in controls(panel).items():
                 (first, _), (seconds, used) = drag(window, panel, move)
                 rate = steady_drag(window, panel, move)
                 move(0)
-                settle(window)
+                until(lambda: not window.jobs.busy(("planes", panel.fused.id)))
+                rates[f"{preset}, {layout}, {name}"] = 1 / seconds
                 print(
-                    f"{preset:9} {layout:6} {name:10} {1 / seconds:8.0f} {whole / seconds:5.0f}×"
+                    f"{preset:9} {layout:12} {name:10} {1 / seconds:8.0f} {whole / seconds:5.0f}×"
                     f" {used * 1e3:6.0f} {whole_used / used:5.0f}× {first * 1e3:8.0f} {rate:8.0f}"
                 )
+    worst = min(rates, key=rates.get)
+    print(f"Worst: {rates[worst]:.0f} frames a second, {whole * rates[worst]:.0f}× ({worst})")
     window.jobs.shut_down()
     window.document.close()
 

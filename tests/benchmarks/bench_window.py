@@ -1,6 +1,10 @@
-"""The window on a 512×512×300 CT with a PET over it, drawn without a GPU.
+"""The window, drawn without a GPU.
 
-    xvfb-run -s "-screen 0 1920x1080x24" python tests/benchmarks/bench_window.py
+    xvfb-run -s "-screen 0 1920x1080x24" python tests/benchmarks/bench_window.py [PART [CT FOLDER]]
+
+The parts `blends` and `cuts` scroll the whole-body PET/CT in every layout and plane: in each blend,
+and with slabs, oblique planes and a deformed PET. With no part it times windowing, pauses and
+previews, on a 512×512×300 CT with a PET over it.
 
 A frame is the input event, all that it triggers, and the repaint. The peer is pyqtgraph's own
 ImageItem showing the same two slices.
@@ -16,8 +20,11 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pyqtgraph as pg
+import scrolling
+from bench_live import opened
 from PySide6.QtCore import QEventLoop, QPoint, Qt, QTimer
 from PySide6.QtTest import QTest
+from whole_body import write_ct
 
 import trasluz
 from trasluz.display.layer_style import MODES
@@ -76,7 +83,7 @@ def frame_time(step, count=90):
     return statistics.fmean(times[5:])
 
 
-def scrolling(window, plane):
+def stepping(window, plane):
     pane = window.grid.pane(plane)
     keys = (Qt.Key.Key_Up, Qt.Key.Key_Down)
     return frame_time(lambda n: QTest.keyClick(pane, keys[n // 45]))
@@ -147,8 +154,19 @@ def previews(window):
     )
 
 
+def scroll_whole_body(folder, part, ct=None):
+    window, _ = opened(Path(ct) if ct else write_ct(folder / "CT"))
+    print(f"Window {window.width()}×{window.height()}")
+    scans = (loaded.image.data for loaded in window.workspace.state.members)
+    scrolling.report(window, scrolling.PARTS[part], peer(*scans, window.grid.size()))
+    window.jobs.shut_down()
+    window.document.close()
+
+
 def main(folder):
     os.environ["TRASLUZ_HOME"] = str(folder)
+    if sys.argv[1:]:
+        return scroll_whole_body(folder, *sys.argv[1:])
     ct, pet = write_study(folder)
     window = MainWindow()
     window.resize(app.primaryScreen().size())
@@ -167,7 +185,7 @@ def main(folder):
         workspace.look(maximised=maximised, selected=workspace.state.reference.id)
         app.processEvents()
         planes = ("axial",) if maximised == 0 else ("axial", "coronal", "sagittal")
-        times = {f"scrolling {plane}": scrolling(window, plane) for plane in planes}
+        times = {f"scrolling {plane}": stepping(window, plane) for plane in planes}
         times["windowing"] = windowing(window)
         rates = ", ".join(f"{name} {1 / seconds:.0f}" for name, seconds in times.items())
         print("One pane" if maximised == 0 else "Four panes", "frames a second:", rates)
@@ -180,14 +198,11 @@ def main(folder):
     )
     times = {}
     for mode in MODES:
-        window.menus.view_controls.mode.choose(mode)
-        times[mode] = scrolling(window, "axial"), windowing(window)
-    for mode, pair in times.items():
-        scroll, drag = np.divide(pair, times["transparency"])
-        print(
-            f"  {mode:13} {scroll:.2f}× the plain overlay's time to scroll, {drag:.2f}× to window"
-        )
-    window.menus.view_controls.mode.choose("transparency")
+        scrolling.blend(window, mode)
+        times[mode] = windowing(window)
+    ratios = (f"{mode} {seconds / times['transparency']:.2f}" for mode, seconds in times.items())
+    print("  windowing, against the plain overlay's time:", ", ".join(ratios))
+    scrolling.blend(window, "transparency")
 
     panel = window.panels.show_panel("fusion")
     print("First fusion:", longest_stall(window, panel.switch.click))

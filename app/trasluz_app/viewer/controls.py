@@ -1,6 +1,8 @@
 """What all panes share: the current tool, the mouse position, and marks that panels add."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from typing import Any
+from weakref import WeakValueDictionary
 
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtGui import QImage
@@ -39,6 +41,8 @@ class Controls(QObject):
         self.mip_marks: Callable[[PaneState], list[Mark]] = lambda pane: []
         #: The panes as they are on screen. Their grid sets this.
         self.picture: Callable[[], QImage] = QImage
+        #: The slices and colours that the panes hold, for each other's use.
+        self.picture_parts: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
 
     def use(self, tool: Tool | str) -> None:
         """Take up a tool of the toolbar, by name, or a panel's own."""

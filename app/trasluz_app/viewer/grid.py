@@ -3,6 +3,7 @@
 from functools import partial
 
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QLabel, QSizePolicy, QWidget
 
 from trasluz.display.layouts import PaneSpec, panes_for
@@ -60,7 +61,18 @@ class PaneGrid(QWidget):
         for at, pane in enumerate(self.panes):
             pane.setVisible(alone in (None, at) or alone not in range(len(self.panes)))
         self._head([pane.spec for pane in self.panes if not pane.isHidden()])
+        self._even_out()
         self._repaint()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._even_out()
+
+    def _even_out(self) -> None:
+        """Leave the odd pixels unused: panes of one size can share their pictures."""
+        specs, gap = [pane.spec for pane in self.panes if not pane.isHidden()], self._grid.spacing()
+        right = (self.width() + gap) % (len({spec.column for spec in specs}) or 1)
+        bottom = (self.height() + gap) % (len({spec.row for spec in specs}) or 1)
+        self._grid.setContentsMargins(0, 0, right, bottom)
 
     def _pane_for(self, spec: PaneSpec) -> Pane:
         if spec.group:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QFontMetricsF, QImage, QPainter, QPen
+from PySide6.QtGui import QColor, QFont, QFontMetricsF, QImage, QPainter, QPen, QPolygonF
 
 from trasluz.display.label_layout import Box
 from trasluz.display.marks import Bar, Handle, Line, Mark, Text
@@ -70,7 +70,7 @@ def paint_marks(painter: QPainter, marks: Iterable[Mark]) -> None:
     ratio = painter.device().devicePixelRatioF()
     for mark in marks:
         if isinstance(mark, Text):
-            _text(painter, mark, ratio)
+            painter.drawImage(*_text(mark, ratio))
         elif isinstance(mark, Line):
             _line(painter, mark)
         elif isinstance(mark, Handle):
@@ -80,24 +80,34 @@ def paint_marks(painter: QPainter, marks: Iterable[Mark]) -> None:
             _bar(painter, mark)
 
 
-def _text(painter: QPainter, mark: Text, ratio: float) -> None:
+@functools.lru_cache(maxsize=512)
+def _text(mark: Text, ratio: float) -> tuple[int, int, QImage]:
     image = _lettering(mark.text, mark.colour, mark.shade, mark.size, mark.bold, ratio)
     box = qt_extent(mark.text, mark.anchor, mark.size, mark.bold).moved(mark.x, mark.y)
-    painter.drawImage(round(box.left), round(box.top), image)
+    return round(box.left), round(box.top), image
+
+
+@functools.lru_cache(maxsize=128)
+def _polyline(places: tuple[tuple[float, float], ...]) -> tuple[QPolygonF, bool]:
+    """And whether it is one slanted stroke."""
+    # Far-off points of a zoomed outline are slow to stroke, and no use.
+    points = [QPointF(min(max(x, -3e4), 3e4), min(max(y, -3e4), 3e4)) for x, y in places]
+    slanted = len(points) == 2 and all(abs(a - b) > 0.01 for a, b in zip(*places, strict=True))
+    return QPolygonF(points), slanted
 
 
 def _line(painter: QPainter, mark: Line) -> None:
-    # Far-off points of a zoomed outline are slow to stroke, and no use.
-    points = [QPointF(min(max(x, -3e4), 3e4), min(max(y, -3e4), 3e4)) for x, y in mark.points]
-    slanted = len(points) == 2 and all(abs(a - b) > 0.01 for a, b in zip(*mark.points, strict=True))
-    painter.setRenderHint(QPainter.RenderHint.Antialiasing, bool(mark.width != 1 or slanted))
+    points, slanted = _polyline(mark.points)
+    if smooth := bool(mark.width != 1 or slanted):
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing, True)
     shade, pen = _pens(mark.colour, mark.width)
     if mark.outlined:
         painter.setPen(shade)
         painter.drawPolyline(points)
     painter.setPen(pen)
     painter.drawPolyline(points)
-    painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+    if smooth:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
 
 
 def _bar(painter: QPainter, mark: Bar) -> None:

@@ -24,7 +24,7 @@ from trasluz.display.crosshair import Arm, arms_of, handle_marks
 from trasluz.display.label_layout import Box, LabelSpace
 from trasluz.display.layouts import PaneSpec
 from trasluz.display.marks import DIM, Mark, Text
-from trasluz.display.pane_labels import pane_labels
+from trasluz.display.pane_labels import PaneLabeller
 from trasluz.display.pane_state import GROUPS_APART, PaneState, mip_pane_state, pane_state
 from trasluz.display.region_marks import region_marks
 from trasluz.i18n import known, msg, tr
@@ -63,7 +63,7 @@ class Pane(QWidget):
         self._shown: dict[str, tuple[Any, QImage]] = {}
         self._drag: tuple[PaneState, Drag, Qt.MouseButton | None] | None = None
         self._mouse: QPointF | None = None
-        self._wheel = 0
+        self._wheel, self._labeller = 0, PaneLabeller()
         #: The boxes of the labels as last drawn, at which the crosshair's arms end.
         self._labels: list[Box] = []
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -107,7 +107,7 @@ class Pane(QWidget):
         if self.spin_button is not None:
             button = self.spin_button.geometry()
             space.taken.append(Box(button.x(), button.y(), button.right() + 1, button.bottom() + 1))
-        labels = pane_labels(pane, space)
+        labels = self._labeller.marks(pane, space)
         self._labels = list(space.taken)
         drawn = annotation_marks(named, results, chosen.id if chosen else "", space=space)
         extra = (self._controls.mip_marks if self.spec.mip else self._controls.extra_marks)(pane)
@@ -149,22 +149,29 @@ class Pane(QWidget):
         if not pane.layer_styles:
             painter.fillRect(area, Qt.GlobalColor.black)
             return
-        if which not in self._compositors:
-            # The job that made the first content has imported this, so start-up need not.
-            from trasluz.display.compose import Compositor
+        # The job that made the first content has imported this, so start-up need not.
+        from trasluz.display.compose import Compositor, painted_area, surround
 
-            self._compositors[which] = Compositor()
+        if which not in self._compositors:
+            self._compositors[which] = Compositor(self._controls.picture_parts)
         ratio = self.devicePixelRatioF()
         style = replace(pane.style, tile=round(pane.style.tile * ratio))
-        camera = pane.camera.finer(ratio)
-        pixels = self._compositors[which].paint(pane.layer_styles, camera, pane.cut, style)
+        camera, compositor = pane.camera.finer(ratio), self._compositors[which]
+        compositor.hands_on = pane.state.view.layout == "lightbox"
+        others = pane.state.members if pane.at_home and not pane.spec.mip else ()
+        part = painted_area(pane.layer_styles, camera, pane.cut, others)
+        pixels = compositor.paint_area(pane.layer_styles, camera, pane.cut, style, part)
         if self._shown.get(which, (None,))[0] is not pixels:
             # In the screen's own format drawing is a plain copy, several times quicker.
             self._shown[which] = (
                 pixels,
                 as_qimage(pixels).convertToFormat(QImage.Format.Format_RGB32),
             )
-        painter.drawImage(area, self._shown[which][1])
+        if part != camera.area:
+            painter.fillRect(area, QColor.fromRgb(int(surround(pane.layer_styles))))
+        across, down = area.width() / camera.width, area.height() / camera.height
+        place = QRectF(part.left * across, part.top * down, part.width * across, part.height * down)
+        painter.drawImage(place.translated(area.topLeft()), self._shown[which][1])
 
     def _paint_lens(self, painter: QPainter, pane: PaneState, at: QPointF) -> None:
         camera, side = pane.camera, LENS_PIXELS

@@ -22,6 +22,8 @@ BLACK, WHITE = np.uint32(0xFF000000), np.uint32(0xFFFFFFFF)
 #: An edge is drawn where the window's range is crossed this steeply, in grey levels a voxel.
 _EDGE_SLOPES = (7, 16)
 _EDGE_PIXELS = 420
+#: This many pixels are as much work as one element of `over_slabs`.
+LIGHT = 4
 
 
 def colourise(
@@ -37,7 +39,7 @@ def colourise(
     over_slabs(
         lambda start, stop: _colourise(flat, low, gain, floor, table, pixels, start, stop),
         out.size,
-        out.size // 4,
+        out.size // LIGHT,
     )
     return out
 
@@ -48,7 +50,7 @@ def lay(canvas: Pixels, top: Pixels, way: int, opacity: float) -> None:
     over_slabs(
         lambda start, stop: _lay(below[start:stop], above[start:stop], way, f32(opacity)),
         canvas.size,
-        canvas.size // 4,
+        canvas.size // LIGHT,
     )
 
 
@@ -57,12 +59,19 @@ def lay_pattern(canvas: Pixels, top: Pixels, rows: NDArray[Any], columns: NDArra
     _lay_pattern(canvas, top, rows.astype(np.uint32), columns.astype(np.uint32))
 
 
-def edges(values: NDArray[np.float32], window: Window, voxel: float, colour: int) -> Pixels:
-    """The edges of a layer as lines of one colour. `voxel` is its voxels' size in pixels."""
+def edge_stride(height: int, width: int) -> int:
+    """In a pane of this size, edges are found among pixels that are this far apart."""
+    return -(-max(height, width) // _EDGE_PIXELS)
+
+
+def edges(
+    values: NDArray[np.float32], window: Window, voxel: float, colour: int, shrink: int
+) -> Pixels:
+    """The edges of a layer as lines of one colour. `voxel` is its voxels' size in pixels, and
+    `shrink` the `edge_stride`."""
     import cv2
 
     height, width = values.shape[1:]
-    shrink = -(-max(height, width) // _EDGE_PIXELS)
     small = np.ascontiguousarray(values[len(values) // 2, ::shrink, ::shrink])
     outside = np.isnan(small)
     gain = 255 / (window[1] - window[0])

@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,15 @@ PLANE_AXES: dict[str, tuple[int, int, int]] = {
 }
 #: The share of a pane that a fitted image fills.
 _FILL = 0.96
+
+
+class PaneArea(NamedTuple):
+    """Some of a pane's pixels."""
+
+    top: int
+    left: int
+    height: int
+    width: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +79,11 @@ class Camera:
 
     @cached_property
     def key(self) -> tuple[bytes, int, int]:
-        return self.affine.round(7).tobytes(), self.width, self.height
+        return (self.affine.round(7) + 0.0).tobytes(), self.width, self.height
+
+    @property
+    def area(self) -> PaneArea:
+        return PaneArea(0, 0, self.height, self.width)
 
     def finer(self, ratio: float) -> "Camera":
         """The same view with `ratio` times the pixels each way."""

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-import numpy as np
-
 from trasluz._shared.deformed import to_placed
 from trasluz.display.camera import PLANE_AXES, PLANES, plane_normals
 from trasluz.display.label_layout import Box
@@ -69,10 +67,11 @@ def _arms(
     labels: tuple[Box, ...],
 ) -> list[Arm]:
     """`lines` has each other plane, and its direction in the pane."""
-    inside, boxes = area.grown(-4), [box.grown(3) for box in labels]
-    arms = []
+    inside, arms = area.grown(-4), []
     for plane, *across in lines:
-        for dx, dy in (np.outer((1, -1), across) / np.linalg.norm(across)).tolist():
+        right, down = (float(part) / math.hypot(*across) for part in across)
+        boxes = [box.grown(3) for box in labels if _is_near(x, y, right, down, box)]
+        for dx, dy in ((right, down), (-right, -down)):
             enters, length = _crossing(x, y, dx, dy, inside)
             if enters < length:
                 spans = (_crossing(x, y, dx, dy, box) for box in boxes)
@@ -103,6 +102,13 @@ def handle_marks(arms: Sequence[Arm]) -> Iterator[Mark]:
 
 def _is_shown(pane: PaneState) -> bool:
     return pane.state.view.show_crosshair and pane.at_home and not pane.spec.offset
+
+
+def _is_near(x: float, y: float, dx: float, dy: float, box: Box) -> bool:
+    """A quick test, which passes any box that a line comes within a few pixels of."""
+    left, top, right, bottom = box
+    off = (left + right - 2 * x) * dy - (top + bottom - 2 * y) * dx
+    return abs(off) <= (right - left) * abs(dy) + (bottom - top) * abs(dx) + 10
 
 
 def _crossing(x: float, y: float, dx: float, dy: float, box: Box) -> tuple[float, float]:

@@ -4,6 +4,7 @@ The window paints marks with Qt and `snapshot` with Pillow, so both say the same
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from trasluz.display.colour_maps import Pixels
 
@@ -69,6 +70,7 @@ class Bar:
 Mark = Text | Line | Handle | Bar
 
 
+@lru_cache(maxsize=256)
 def for_paper(mark: Mark) -> Mark:
     """A mark in dark ink, for a white pane."""
     if isinstance(mark, Text):

@@ -1,7 +1,7 @@
 """What every pane says about itself: sides, scale, position, windows, patient and cautions."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from trasluz.display.camera import (
 )
 from trasluz.display.colour_bar import colour_bar
 from trasluz.display.crosshair import crosshair_marks
-from trasluz.display.label_layout import ESSENTIAL, Label, LabelSpace
+from trasluz.display.label_layout import ESSENTIAL, Box, Label, LabelSpace
 from trasluz.display.layer_style import LayerStyle, is_segmentation, on_paper
 from trasluz.display.layouts import stack_of
 from trasluz.display.marks import (
@@ -54,7 +54,38 @@ _UNORIENTED = {
 
 def pane_labels(pane: PaneState, space: LabelSpace | None = None) -> list[Mark]:
     """`space` measures text as its painter will, by default Pillow, and learns what is taken."""
-    space = space or LabelSpace(pane.camera.width, pane.camera.height)
+    return PaneLabeller().marks(pane, space or LabelSpace(pane.camera.width, pane.camera.height))
+
+
+class PaneLabeller:
+    """Labels one pane again and again. While only the crosshair moves, the rest is remembered."""
+
+    def __init__(self) -> None:
+        self._key: object = None
+        self._marks: list[Mark] = []
+        self._taken: list[Box] = []
+
+    def marks(self, pane: PaneState, space: LabelSpace) -> list[Mark]:
+        state = pane.state
+        viewpoints = {group: (x.zooms, x.rotation) for group, x in state.view.viewpoints.items()}
+        key = (
+            (state.scene, state.lags, state.stale, vars(state.view) | {"viewpoints": viewpoints}),
+            [each.serial for each in (pane.reference.content, *state.contents.values())],
+            [each.loaded.layer for each in pane.layer_styles],
+            (pane.spec, pane.camera.key, [each.id for each in pane.lacking], list(space.taken)),
+        )
+        if key != self._key:
+            self._marks = _inked(pane, _all_but_crosshair(pane, space))
+            self._key, self._taken = key, list(space.taken)
+        space.taken[:] = self._taken
+        return [*_inked(pane, crosshair_marks(pane, space.taken)), *self._marks]
+
+
+def _inked(pane: PaneState, marks: Iterable[Mark]) -> list[Mark]:
+    return list(map(for_paper, marks) if on_paper(pane.layer_styles) else marks)
+
+
+def _all_but_crosshair(pane: PaneState, space: LabelSpace) -> list[Mark]:
     right, down = pane.camera.right, pane.camera.down
     letters = space.place(_letters, *map(_least_sure(pane).letters, (-right, right, -down, down)))
     # What the panes of a crowded layout have in common is said once, in the first.
@@ -78,8 +109,7 @@ def pane_labels(pane: PaneState, space: LabelSpace | None = None) -> list[Mark]:
     ]
     corners = space.fill_corners([each for each in labels if each.name or each.figures], _more)
     bar = colour_bar(pane, space) if keyed else []
-    marks = [*crosshair_marks(pane, space.taken), *_swipe(pane), *corners, *bar, *letters]
-    return [for_paper(mark) for mark in marks] if on_paper(pane.layer_styles) else marks
+    return [*_swipe(pane), *corners, *bar, *letters]
 
 
 def cautions(pane: PaneState) -> list[str]:

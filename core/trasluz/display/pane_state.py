@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from trasluz._shared.deformed import to_shown
@@ -55,7 +56,7 @@ class PaneState:
     def zoom(self) -> Zoom:
         return _zoom(self.state, self.zoom_key)
 
-    @property
+    @cached_property
     def rotation(self) -> Point:
         return UNTURNED if self.spec.mip else rotation_of(self.state, self.reference)
 

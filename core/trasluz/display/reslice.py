@@ -6,6 +6,7 @@ voxel is skipped.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,12 @@ from numpy import uint64 as u64
 from numpy.typing import NDArray
 
 from trasluz._shared.kernels import stand_in
-from trasluz._shared.parallel import kernel, over_slabs
-from trasluz._shared.resample import EDGE_SLACK, flattened, sample
+from trasluz._shared.parallel import inline, kernel, over_slabs
+from trasluz._shared.resample import EDGE_SLACK, flattened
 from trasluz._shared.warp import Warp
 from trasluz.display import stand_ins
-from trasluz.display.camera import Camera, Cut
+from trasluz.display.blend import LIGHT
+from trasluz.display.camera import Camera, Cut, PaneArea
 from trasluz.display.slabs import Bend, project
 from trasluz.geometry import Floats
 from trasluz.image import Image
@@ -31,14 +33,16 @@ ALIGNED_VOXELS = 0.02
 #: every voxel of depth, since it is there to find what is small.
 MEAN_CUTS = 25
 _MODES = {"mean": 0, "max": 1, "min": 2}
-_sample = stand_in(stand_ins.sample)(sample)
 
 
-def reslice(image: Image, camera: Camera, cut: Cut, warp: Warp | None = None) -> Values:
-    """Shape (1, height, width), or (3, height, width) for colour. `image` is a single frame,
-    which is shown through `warp`."""
+def reslice(
+    image: Image, camera: Camera, cut: Cut, warp: Warp | None = None, area: PaneArea | None = None
+) -> Values:
+    """Shape (1, height, width), or (3, height, width) for colour, of the pane or of an `area` of
+    it. `image` is a single frame, which is shown through `warp`."""
     channels = [image.data[..., c] for c in range(3)] if image.colour else [image.data]
-    out = np.empty((len(channels), camera.height, camera.width), np.float32)
+    top, left, height, width = area or camera.area
+    out = np.empty((len(channels), height, width), np.float32)
     matrix = image.geometry.inverse @ camera.affine
     drift = np.abs(matrix[:3, :2]) * (camera.height, camera.width)
     down, across = (int(axis) for axis in np.abs(matrix[:3, :2]).argmax(axis=0))
@@ -46,9 +50,12 @@ def reslice(image: Image, camera: Camera, cut: Cut, warp: Warp | None = None) ->
     bend = Bend(warp, camera.affine, image.geometry.inverse) if warp else None
     for volume, plane in zip(channels, out, strict=True):
         if bend is None and down != across and drift.max() < ALIGNED_VOXELS:
-            _aligned(volume, matrix, (down, across, 3 - down - across), cut, plane)
+            moved = matrix.copy()
+            moved[down, 3] += top * matrix[down, 0]
+            moved[across, 3] += left * matrix[across, 1]
+            _aligned(volume, moved, (down, across, 3 - down - across), cut, plane)
         else:
-            _oblique(volume, matrix, cut, plane, bend)
+            _oblique(volume, matrix, cut, plane, bend, (top, left))
     return out
 
 
@@ -59,7 +66,6 @@ def prepare(image: Image) -> None:
     out = np.empty((2, 2), np.float32)
     _aligned(volume, np.eye(4), (0, 1, 2), Cut(), out)
     _oblique(volume, np.eye(4), Cut(), out)
-    project(volume, np.eye(4), np.eye(4), 1, 0, False, None, out)
 
 
 def _aligned(
@@ -110,36 +116,77 @@ def _planes(at: float, rate: float, size: int, cut: Cut) -> tuple[slice, Values,
 
 
 def _oblique(
-    volume: NDArray[Any], matrix: Floats, cut: Cut, out: Values, bend: Bend | None = None
-) -> None:
+    volume: NDArray[Any], matrix: Floats, cut: Cut, out: Values, bend: Bend | None = None,
+    corner: tuple[int, int] = (0, 0),
+) -> None:  # fmt: skip
     # Patch pixels are at most half a voxel apart, unless the screen's own are further.
     pitch = np.maximum(0.5 / np.abs(matrix[:3, :2]).max(axis=0), 1) if cut.smooth else np.ones(2)
-    rows, columns = (int(n) for n in np.ceil((np.array(out.shape) - 1) / pitch) + 1)
+    # They count from the pane's corner, whatever part of it is asked for.
+    skipped, starts = np.divmod(corner, pitch)
+    rows, columns = (int(n) for n in np.ceil((starts + out.shape - 1) / pitch) + 1)
     reach = cut.slab / 2 if volume.shape[2] > 1 else 0
     each_side = int(reach * np.abs(matrix[:3, 2]).max() + 0.5)
     if cut.mode == "mean":
         each_side = min(each_side, MEAN_CUTS // 2)
     # From (cut, row, column) of the patch to the pane's (row, column, depth).
     to_pane = np.eye(4)[:, [2, 0, 1, 3]] * (reach / max(each_side, 1), pitch[0], pitch[1], 1)
-    to_pane[2, 3] = -reach if each_side else 0
-    patch = np.empty((rows, columns), np.float32)
-    if bend is None and not each_side:
-        _sample(volume, matrix @ to_pane, patch[np.newaxis], not cut.smooth)
-    else:
-        cuts = 2 * each_side + 1
-        project(volume, matrix, to_pane, cuts, _MODES[cut.mode], not cut.smooth, bend, patch)
-    enlarged(patch, np.array([(0, 1 / step, -1, np.inf) for step in pitch]), cut.smooth, out)
+    to_pane[:3, 3] = *(skipped * pitch), -reach if each_side else 0
+    patch = out if (pitch == 1).all() else np.empty((rows, columns), np.float32)
+    project(
+        volume, matrix, to_pane, 2 * each_side + 1, _MODES[cut.mode], not cut.smooth, bend, patch
+    )
+    if patch is not out:
+        maps = [(at / step, 1 / step, -1, np.inf) for at, step in zip(starts, pitch, strict=True)]
+        enlarged(patch, np.array(maps), cut.smooth, out)
 
 
 def enlarged(patch: Values, maps: Floats, smooth: bool, out: Values) -> None:
     """`maps` has, for rows and then columns: the patch position of pixel 0, its change a pixel,
     and the least and greatest position that is inside the image."""
-    holes = bool(np.isnan(patch.min()))
-    over_slabs(
-        lambda start, stop: _enlarge(patch, maps, smooth, holes, out, start, stop),
-        len(out),
-        out.size // 4,
-    )
+    over_slabs(partial(_enlarge, patch, maps, smooth, out), len(out), out.size // LIGHT)
+
+
+@inline
+def _add_planes(flat: Any, at: int, across: int, deep: int, weights: Any, total: Any) -> None:
+    for plane in range(len(weights)):
+        begin, weight = at + plane * deep, weights[plane]
+        for x in range(len(total)):
+            total[x] += weight * f32(flat[u64(begin + x * across)])
+
+
+@inline
+def _better(value: Any, kept: Any, greater: bool) -> Any:
+    """NaN loses to anything."""
+    return value if (value > kept if greater else value < kept) | (kept != kept) else kept
+
+
+@inline
+def _extremes(
+    flat: Any, at: int, across: int, deep: int, planes: int, greater: bool, line: Any
+) -> None:
+    """The inner loop follows the memory, and with a step of 1 it is vectorised."""
+    if abs(deep) == 1 and planes > 1:
+        at += min(deep * (planes - 1), 0)
+        # The two ends first, in a short loop in which the waits for memory overlap.
+        for x in range(len(line)):
+            first = at + x * across
+            line[x] = _better(flat[u64(first)], flat[u64(first + planes - 1)], greater)
+        for x in range(len(line)):
+            kept = line[x]
+            for plane in range(planes):
+                kept = _better(flat[u64(at + x * across + plane)], kept, greater)
+            line[x] = kept
+        return
+    for x in range(len(line)):
+        line[x] = flat[u64(at + x * across)]
+    for begin in range(1, planes):
+        begin = at + begin * deep
+        if across == 1:
+            for x in range(len(line)):
+                line[x] = _better(flat[u64(begin + x)], line[x], greater)
+        else:
+            for x in range(len(line)):
+                line[x] = _better(flat[u64(begin + x * across)], line[x], greater)
 
 
 @stand_in(stand_ins.extract)
@@ -149,27 +196,25 @@ def _extract(
     mode: int, patch: Any, start: int, stop: int,
 ) -> None:  # fmt: skip
     """Combine the planes, then average blocks of `tall` by `wide` voxels."""
-    columns, across = shape[1], strides[1]
-    line, total = np.empty(columns, f32), np.empty(columns, f32)
+    columns, planes, across, deep = shape[1], shape[2], strides[1], strides[2]
+    line, total = np.empty(columns, flat.dtype), np.empty(columns, f32)
     for y in range(start, stop):
         rows = min(tall, shape[0] - y * tall)
         total[:] = 0
         for row in range(y * tall, y * tall + rows):
-            if mode == 0:
-                for plane in range(shape[2]):
-                    at, weight = origin + row * strides[0] + plane * strides[2], weights[plane]
-                    for x in range(columns):
-                        total[x] += weight * f32(flat[u64(at + x * across)])
-                continue
-            sign = f32(1) if mode == 1 else f32(-1)
-            line[:] = -np.inf
-            for plane in range(shape[2]):
-                at = origin + row * strides[0] + plane * strides[2]
+            at = origin + row * strides[0]
+            if mode == 0 and across == 1:
+                _add_planes(flat, at, 1, deep, weights, total)
+            elif mode == 0:
+                _add_planes(flat, at, across, deep, weights, total)
+            else:
+                if mode == 1:
+                    _extremes(flat, at, across, deep, planes, True, line)
+                else:
+                    _extremes(flat, at, across, deep, planes, False, line)
+                nothing = f32(-np.inf if mode == 1 else np.inf)
                 for x in range(columns):
-                    value = sign * f32(flat[u64(at + x * across)])
-                    line[x] = value if value > line[x] else line[x]
-            for x in range(columns):
-                total[x] += sign * line[x] if line[x] > -np.inf else f32(np.nan)
+                    total[x] += f32(np.nan) if f32(line[x]) == nothing else f32(line[x])
         if wide == 1:
             for x in range(columns):
                 patch[y, x] = total[x] / f32(rows)
@@ -182,22 +227,33 @@ def _extract(
             patch[y, x] = block / f32(rows * count)
 
 
+@inline
+def _stretch(row: Any, lefts: Any, rights: Any, shares: Any, mixed: Any, nearest: Any) -> None:
+    """A row of the patch at each column of pixels. The second loop is vectorised."""
+    for x in range(len(mixed)):
+        mixed[x], nearest[x] = row[lefts[x]], row[rights[x]]
+    for x in range(len(mixed)):
+        before, after, share = mixed[x], nearest[x], shares[x]
+        mixed[x] = before + share * (after - before)
+        nearest[x] = after if share > f32(0.5) else before if share == share else share
+
+
 @stand_in(stand_ins.enlarge)
 @kernel
-def _enlarge(
-    patch: Any, maps: Any, smooth: bool, holes: bool, out: Any, start: int, stop: int
-) -> None:
+def _enlarge(patch: Any, maps: Any, smooth: bool, out: Any, start: int, stop: int) -> None:
     rows, columns = patch.shape
     width = out.shape[1]
-    lefts, shares = np.empty(width, np.uint32), np.empty(width, f32)
+    lefts, rights = np.empty(width, np.uint32), np.empty(width, np.uint32)
+    shares = np.empty(width, f32)
     for x in range(width):
         at = maps[1, 0] + x * maps[1, 1]
         inside = maps[1, 2] <= at <= maps[1, 3]
         at = min(max(at, 0.0), columns - 1.0)
         left = int(at if smooth else at + 0.5)
-        # A share of NaN makes the pixel NaN with no test in the loop below.
-        lefts[x], shares[x] = left, ((at - left) * smooth if inside else np.nan)
-    line = np.empty(columns + 1, f32)
+        lefts[x], rights[x] = left, min(left + 1, columns - 1)
+        # A share of NaN makes the pixel NaN with no test in the loops below.
+        shares[x] = (at - left) * smooth if inside else np.nan
+    mixed, nearest, held = np.empty((2, width), f32), np.empty((2, width), f32), np.full(2, -1)
     for y in range(start, stop):
         at = maps[0, 0] + y * maps[0, 1]
         if not maps[0, 2] <= at <= maps[0, 3]:
@@ -205,16 +261,14 @@ def _enlarge(
             continue
         at = min(max(at, 0.0), rows - 1.0)
         top = int(at if smooth else at + 0.5)
-        bottom, share = min(top + 1, rows - 1), f32((at - top) * smooth)
-        for x in range(columns):
-            line[x] = patch[top, x] + share * (patch[bottom, x] - patch[top, x])
-        line[columns] = line[columns - 1]
+        bottom, share = min(top + int(smooth), rows - 1), f32((at - top) * smooth)
+        for row in range(top, bottom + 1):
+            if held[row % 2] != row:
+                held[row % 2] = row
+                _stretch(patch[row], lefts, rights, shares, mixed[row % 2], nearest[row % 2])
+        upper, lower, line = mixed[top % 2], mixed[bottom % 2], out[y]
+        # A missing voxel must not blank its neighbours.
+        spare = nearest[(bottom if share > 0.5 else top) % 2]
         for x in range(width):
-            before = line[lefts[x]]
-            out[y, x] = before + shares[x] * (line[u64(lefts[x]) + u64(1)] - before)
-        if holes:
-            # A missing voxel must not blank its neighbours.
-            nearest = bottom if share > 0.5 else top
-            for x in range(width):
-                if np.isnan(out[y, x]) and not np.isnan(shares[x]):
-                    out[y, x] = patch[nearest, min(lefts[x] + int(shares[x] > 0.5), columns - 1)]
+            value, other = upper[x] + share * (lower[x] - upper[x]), spare[x]
+            line[x] = value if value == value else other

@@ -18,6 +18,10 @@ from trasluz.geometry import Floats, apply_affine
 #: A warp is asked for points that are this share of its own nodes' spacing apart, but no less
 #: than this many voxels, and is taken to be linear between them.
 KNOTS, CLOSEST = 0.5, 2.0
+#: Rows are sampled this many pixels at a time, so that the voxels under all their cuts, and under
+#: the next row, stay in the processor's cache. Each scratch array holds several such runs, since
+#: offsets that the compiler knows let it vectorise.
+_RUN = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,37 +78,93 @@ def _pair(at: int, step: int, count: int) -> tuple[int, int, float]:
 
 
 @inline
-def _clear(low: float, high: float, size: int) -> int:
-    """For a stretch of one axis: 1 if it is among the voxels' centres, -9 if off the volume."""
-    if max(low, high) < -0.5 - EDGE_SLACK or min(low, high) > size - 0.5 + EDGE_SLACK:
-        return -9
-    return 1 if min(low, high) >= 1e-3 and max(low, high) < size - 1.001 else 0
+def _knot(knots: Any, cuts: Any, rows: Any, n: int, axis: int) -> Any:
+    (c0, c1, deep), (r0, r1, down) = cuts, rows
+    near, far = knots[c0, r0, n, axis], knots[c1, r0, n, axis]
+    near += down * (knots[c0, r1, n, axis] - near)
+    far += down * (knots[c1, r1, n, axis] - far)
+    return near + deep * (far - near)
 
 
 @inline
-def _mix(flat: Any, at: int, step: int, share: Any) -> Any:
-    lower = f32(flat[u64(at)])
-    return lower + share * (f32(flat[u64(at + step)]) - lower)
+def _trace(knots: Any, cuts: Any, rows: Any, step: int, left: int, shape: Any, places: Any) -> bool:
+    """Fill in the voxel indices of a run. False if it is plainly off the volume."""
+    last, first_knot = knots.shape[2] - 1, left // step
+    for axis in range(3):
+        n, begin, low, high = first_knot, 0, np.inf, -np.inf
+        here = _knot(knots, cuts, rows, n, axis)
+        while begin < _RUN:
+            there = _knot(knots, cuts, rows, min(n + 1, last), axis)
+            end = min((n + 1) * step - left, _RUN) if n + 1 < last else _RUN
+            rate = (there - here) / step
+            origin = here + (left - n * step) * rate
+            for i in range(begin, end):
+                places[u64(axis * _RUN + i)] = origin + np.int32(i) * rate
+            ends = origin + begin * rate, origin + (end - 1) * rate
+            low, high = min(low, ends[0], ends[1]), max(high, ends[0], ends[1])
+            n, begin, here = n + 1, end, there
+        if high < -0.5 - EDGE_SLACK or low > shape[axis] - 0.5 + EDGE_SLACK:
+            return False
+    return True
 
 
 @inline
-def _linear(flat: Any, at: int, steps: Any, shares: Any) -> Any:
-    (sx, sy, sz), (wx, wy, wz) = steps, shares
-    near = _mix(flat, at, sx, wx)
-    near += wy * (_mix(flat, at + sy, sx, wx) - near)
-    far = _mix(flat, at + sz, sx, wx)
-    far += wy * (_mix(flat, at + sz + sy, sx, wx) - far)
-    return near + wz * (far - near)
+def _tap(at: float, last: float, nearest: bool) -> tuple[float, Any]:
+    """The lower voxel, and the upper one's share, which is NaN outside."""
+    inside = (at >= -0.5 - EDGE_SLACK) & (at <= last + (0.5 + EDGE_SLACK))
+    at = at if at > 0.0 else 0.0
+    at = at if at < last else last
+    lower = np.floor(at + (0.5 if nearest else 1e-6))
+    most = last if nearest else max(last - 1.0, 0.0)
+    lower = lower if lower < most else most
+    return lower, f32(at - lower if inside else np.nan)
 
 
 @inline
-def _edge(at: float, size: int, stride: int, nearest: bool) -> tuple[int, int, Any]:
-    """The lower voxel's offset, the step to the upper and its share, which is NaN outside."""
-    inside = -0.5 - EDGE_SLACK <= at <= size - 0.5 + EDGE_SLACK
-    at = min(max(at, 0.0), size - 1.0)
-    lower = int(at + (0.5 if nearest else 1e-6))
-    share = 0.0 if nearest else at - lower
-    return lower * stride, stride if share > 1e-6 else 0, f32(share if inside else np.nan)
+def _mix(lower: Any, upper: Any, share: Any) -> Any:
+    """On a voxel's centre the other is ignored, so a NaN next door does not spread."""
+    mixed = f32(lower) + share * (f32(upper) - f32(lower))
+    mixed = f32(lower) if share <= f32(1e-6) else mixed
+    return f32(upper) if share >= f32(1 - 1e-6) else mixed
+
+
+@inline
+def _sample_run(flat: Any, first: int, strides: Any, shape: Any, nearest: bool, room: Any) -> None:
+    """From the places to their values, which replace the first run of shares. There are three
+    loops, so that all but the reading of the voxels is vectorised."""
+    places, offsets, shares, corners = room
+    sx, sy, sz = strides[0], strides[1], strides[2]
+    last_x, last_y, last_z = shape[0] - 1.0, shape[1] - 1.0, shape[2] - 1.0
+    for i in range(_RUN):
+        x, shares[i] = _tap(places[i], last_x, nearest)
+        y, shares[_RUN + i] = _tap(places[_RUN + i], last_y, nearest)
+        z, shares[2 * _RUN + i] = _tap(places[2 * _RUN + i], last_z, nearest)
+        offsets[i] = np.int64(first + x * sx + y * sy + z * sz)
+    if nearest:
+        for i in range(_RUN):
+            outside = np.isnan(shares[i] + shares[_RUN + i] + shares[2 * _RUN + i])
+            shares[i] = f32(np.nan) if outside else f32(flat[u64(offsets[i])])
+        return
+    sx, sy, sz = sx if last_x else 0, sy if last_y else 0, sz if last_z else 0
+    # A short loop first, in which the waits for memory overlap.
+    for i in range(0, _RUN, 4):
+        at = offsets[i]
+        corners[i], corners[i + 1] = flat[u64(at)], flat[u64(at + sy)]
+        corners[i + 2], corners[i + 3] = flat[u64(at + sz)], flat[u64(at + sz + sy)]
+    for i in range(_RUN):
+        at = offsets[i]
+        corners[i], corners[_RUN + i] = flat[u64(at)], flat[u64(at + sx)]
+        corners[2 * _RUN + i], corners[3 * _RUN + i] = flat[u64(at + sy)], flat[u64(at + sy + sx)]
+        at += sz
+        corners[4 * _RUN + i], corners[5 * _RUN + i] = flat[u64(at)], flat[u64(at + sx)]
+        corners[6 * _RUN + i], corners[7 * _RUN + i] = flat[u64(at + sy)], flat[u64(at + sy + sx)]
+    for i in range(_RUN):
+        wx, wy, wz = shares[i], shares[_RUN + i], shares[2 * _RUN + i]
+        a = _mix(corners[i], corners[_RUN + i], wx)
+        b = _mix(corners[2 * _RUN + i], corners[3 * _RUN + i], wx)
+        c = _mix(corners[4 * _RUN + i], corners[5 * _RUN + i], wx)
+        d = _mix(corners[6 * _RUN + i], corners[7 * _RUN + i], wx)
+        shares[i] = _mix(_mix(a, b, wy), _mix(c, d, wy), wz)
 
 
 @stand_in(stand_ins.project_cuts)
@@ -113,70 +173,28 @@ def _project(
     flat: Any, first: int, strides: Any, shape: Any, knots: Any, steps: Any, cuts: int, mode: int,
     nearest: bool, patch: Any, start: int, stop: int,
 ) -> None:  # fmt: skip
-    columns, count = patch.shape[1], knots.shape[2]
-    sx, sy, sz = strides[0], strides[1], strides[2]
-    # A straight row has only two knots; short stretches let most of it skip the tests of bounds.
-    stretch = min(steps[2], 16)
-    path, line, seen = np.empty((count, 3)), np.empty(columns, f32), np.empty(columns, f32)
-    for row in range(start, stop):
-        out = patch[row]
-        out[:], seen[:] = 0 if mode == 0 else np.nan, 0
-        r0, r1, down = _pair(row, steps[1], knots.shape[1])
-        for cut in range(cuts):
-            c0, c1, deep = _pair(cut, steps[0], knots.shape[0])
-            for n in range(count):
-                for axis in range(3):
-                    near, far = knots[c0, r0, n, axis], knots[c1, r0, n, axis]
-                    near += down * (knots[c0, r1, n, axis] - near)
-                    far += down * (knots[c1, r1, n, axis] - far)
-                    path[n, axis] = near + deep * (far - near)
-            for n in range(count):
-                after, left = min(n + 1, count - 1), n * steps[2]
-                dx = (path[after, 0] - path[n, 0]) / steps[2]
-                dy = (path[after, 1] - path[n, 1]) / steps[2]
-                dz = (path[after, 2] - path[n, 2]) / steps[2]
-                right = min(left + steps[2], columns)
-                for begin in range(left, right, stretch):
-                    end = min(begin + stretch, right)
-                    x = path[n, 0] + (begin - left) * dx
-                    y = path[n, 1] + (begin - left) * dy
-                    z = path[n, 2] + (begin - left) * dz
-                    clear = (
-                        _clear(x, x + (end - begin - 1) * dx, shape[0])
-                        + _clear(y, y + (end - begin - 1) * dy, shape[1])
-                        + _clear(z, z + (end - begin - 1) * dz, shape[2])
-                    )
-                    if clear < 0:
-                        line[begin:end] = np.nan
-                    elif clear < 3:
-                        for column in range(begin, end):
-                            ox, ux, wx = _edge(x, shape[0], sx, nearest)
-                            oy, uy, wy = _edge(y, shape[1], sy, nearest)
-                            oz, uz, wz = _edge(z, shape[2], sz, nearest)
-                            at = first + ox + oy + oz
-                            line[u64(column)] = _linear(flat, at, (ux, uy, uz), (wx, wy, wz))
-                            x, y, z = x + dx, y + dy, z + dz
-                    elif nearest:
-                        for column in range(begin, end):
-                            at = first + int(x + 0.5) * sx + int(y + 0.5) * sy + int(z + 0.5) * sz
-                            line[u64(column)] = flat[u64(at)]
-                            x, y, z = x + dx, y + dy, z + dz
-                    else:
-                        for column in range(begin, end):
-                            i, j, k = int(x), int(y), int(z)
-                            at, shares = first + i * sx + j * sy + k * sz, (x - i, y - j, z - k)
-                            weights = f32(shares[0]), f32(shares[1]), f32(shares[2])
-                            line[u64(column)] = _linear(flat, at, (sx, sy, sz), weights)
-                            x, y, z = x + dx, y + dy, z + dz
-            for column in range(columns):
-                value = line[column]
+    places, values = np.empty(3 * _RUN), np.empty(3 * _RUN, f32)
+    room = places, np.empty(_RUN, np.int64), values, np.empty(8 * _RUN, flat.dtype)
+    out, seen = np.empty(_RUN, f32), np.empty(_RUN, f32)
+    sign = f32(-1 if mode == 2 else 1)
+    for left in range(0, patch.shape[1], _RUN):
+        for row in range(start, stop):
+            rows = _pair(row, steps[1], knots.shape[1])
+            for i in range(_RUN):
+                out[i], seen[i] = f32(np.nan if mode else 0), 0
+            for cut in range(cuts):
+                sheets = _pair(cut, steps[0], knots.shape[0])
+                if not _trace(knots, sheets, rows, steps[2], left, shape, places):
+                    continue
+                _sample_run(flat, first, strides, shape, nearest, room)
                 if mode == 0:
-                    out[column] += value if value == value else f32(0)
-                    seen[column] += f32(value == value)
+                    for i in range(_RUN):
+                        known = values[i] == values[i]
+                        out[i] += values[i] if known else f32(0)
+                        seen[i] += f32(1) if known else f32(0)
                 else:
-                    kept = out[column]
-                    better = value > kept if mode == 1 else value < kept
-                    out[column] = value if better or kept != kept else kept
-        if mode == 0:
-            for column in range(columns):
-                out[column] = out[column] / seen[column] if seen[column] else f32(np.nan)
+                    for i in range(_RUN):
+                        value, kept = sign * values[i], out[i]
+                        out[i] = value if (value > kept) | (kept != kept) else kept
+            for i in range(min(_RUN, patch.shape[1] - left)):
+                patch[row, u64(left + i)] = sign * out[i] if mode else out[i] / seen[i]

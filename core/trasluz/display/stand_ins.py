@@ -9,7 +9,7 @@ import numpy as np
 from numpy import float32 as f32
 from numpy import uint32 as u32
 
-from trasluz._shared.resample import EDGE_SLACK, flattened
+from trasluz._shared.resample import EDGE_SLACK
 from trasluz.display import ways
 
 #: Temporary arrays of this many elements stay in the processor's cache.
@@ -50,15 +50,13 @@ def _neighbours(places: Any, line: Any, size: int, smooth: bool) -> tuple[Any, A
     return lower, np.minimum(lower + 1, size - 1), share
 
 
-def enlarge(
-    patch: Any, maps: Any, smooth: bool, holes: bool, out: Any, start: int, stop: int
-) -> None:
+def enlarge(patch: Any, maps: Any, smooth: bool, out: Any, start: int, stop: int) -> None:
     top, bottom, down = _neighbours(np.arange(start, stop), maps[0], len(patch), smooth)
     left, right, across = _neighbours(np.arange(out.shape[1]), maps[1], patch.shape[1], smooth)
     lines = patch[top] + down[:, np.newaxis] * (patch[bottom] - patch[top])
     before, part = lines.take(left, axis=1), out[start:stop]
     part[:] = before + across * (lines.take(right, axis=1) - before)
-    if holes:
+    if np.isnan(patch.min()):
         nearest = patch[np.where(down > 0.5, bottom, top)][:, np.where(across > 0.5, right, left)]
         np.copyto(part, nearest, where=np.isnan(part) & ~np.isnan(down[:, np.newaxis] + across))
 
@@ -92,16 +90,6 @@ def _values(flat: Any, first: int, strides: Any, shape: Any, places: Any, neares
 def _batches(start: int, stop: int, width: int) -> list[Any]:
     rows = max(_BATCH // width, 1)
     return [np.arange(row, min(row + rows, stop)) for row in range(start, stop, rows)]
-
-
-def sample(volume: Any, matrix: Any, out: Any, nearest: bool = False) -> None:
-    flat, first, strides = flattened(volume)
-    along = matrix[:3, 2, np.newaxis, np.newaxis] * np.arange(out.shape[2])
-    for i, plane in enumerate(out):
-        for rows in _batches(0, *plane.shape):
-            starts = matrix[:3, [0]] * i + matrix[:3, [1]] * rows + matrix[:3, [3]]
-            places = starts[..., np.newaxis] + along
-            plane[rows] = _values(flat, first, strides, volume.shape, places, nearest)
 
 
 def _between(knots: Any, at: Any, step: int, axis: int) -> Any:
