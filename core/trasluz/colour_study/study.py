@@ -20,7 +20,7 @@ from trasluz.image import Image
 from trasluz.io import load
 from trasluz.io.photographs import photographs_in
 from trasluz.opacity.documents import warnings_about
-from trasluz.opacity.pupil import detect_lighting
+from trasluz.opacity.finding.pupil import detect_lighting
 from trasluz.opacity.resampled_view import check_photograph
 from trasluz.progress import Progress
 

@@ -3,9 +3,9 @@ from .api import measure_opacity
 from .drawing import change_map, overlay, side_by_side
 from .eyes import measure_eye
 from .figures import Figures
+from .finding.pupil import detect_lighting
 from .kind import picture_kind
 from .preparation import Prepared, prepare
-from .pupil import detect_lighting
 from .refusals import NoPupil, SlitSection, UnusablePicture
 from .scoring import NOT_VALIDATED, Opacity, score
 from .section.nucleus import NO_GRADE, Section, measure_section

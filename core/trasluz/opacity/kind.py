@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from trasluz.image import Image
-from trasluz.opacity.pupil import FoundPupil, PupilSearch, find_pupil
+from trasluz.opacity.finding.pupil import FoundPupil, PupilSearch, find_pupil
+from trasluz.opacity.finding.retina import retina_odds
+from trasluz.opacity.finding.slit import find_beam
 from trasluz.opacity.resampled_view import Plane
-from trasluz.opacity.retina import retina_odds
-from trasluz.opacity.slit import find_beam
 from trasluz.progress import Progress
 
 #: DICOM modalities that are never a photograph of an eye.

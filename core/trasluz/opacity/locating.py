@@ -8,14 +8,14 @@ from trasluz.image import Image
 from trasluz.measurement.polygon import enclosed_area
 from trasluz.metadata import Note
 from trasluz.opacity.adjustments import Adjustments, Circle, FreehandOutline, Shape
-from trasluz.opacity.anatomy import Band
+from trasluz.opacity.finding.anatomy import Band
+from trasluz.opacity.finding.lighting import reflex_odds
+from trasluz.opacity.finding.pupil import FoundPupil, PupilSearch
+from trasluz.opacity.finding.rings import DIRECTIONS, Ring, fitted, judged
 from trasluz.opacity.kind import Recognition, recognise
-from trasluz.opacity.lighting import reflex_odds
-from trasluz.opacity.pupil import FoundPupil, PupilSearch
 from trasluz.opacity.reading import RADIUS, PupilView
 from trasluz.opacity.refusals import NoPupil, SlitSection, UnusablePicture
 from trasluz.opacity.resampled_view import ResampledView, view_around
-from trasluz.opacity.rings import DIRECTIONS, Ring, fitted, judged
 from trasluz.progress import Progress
 
 #: A pupil with a smaller radius, in the photograph's pixels, shows too little.

@@ -6,10 +6,10 @@ from typing import Any
 import cv2
 import numpy as np
 
-from trasluz._shared.parallel import kernel
 from trasluz.geometry import Floats
 from trasluz.i18n import msg
-from trasluz.opacity.circles import FAINT_EDGE, RADII, likely_circles, tones
+from trasluz.opacity.finding.circles import FAINT_EDGE, RADII, likely_circles, tones
+from trasluz.opacity.finding.searches import best_oval, best_path, best_shifts
 from trasluz.opacity.resampled_view import Mask, Plane, blurred
 from trasluz.progress import Progress
 
@@ -156,7 +156,7 @@ def fitted(field: Field, centre: Floats, radius: float) -> Ring:
         reward, _ = _edges(
             field, centre + radius * np.exp(along)[:, None] * DIRECTIONS[:, None], radius
         )
-        terms = _best_oval(reward, _OVAL) * RAY_STEP
+        terms = best_oval(reward, _OVAL) * RAY_STEP
         points = centre + radius * np.exp(_OVAL @ terms)[:, None] * DIRECTIONS
         centre, radius = centre + radius * terms[1:3], radius * float(np.exp(terms[0]))
         if np.abs(terms[:3]).sum() < 0.06:
@@ -168,7 +168,7 @@ def judged(field: Field, points: Floats, centre: Floats, radius: float) -> Ring:
     """The ring through these points, one on each ray."""
     along = np.exp(np.arange(-16, 17) * RAY_STEP)
     reward, step = _edges(field, centre + along[:, None] * (points - centre)[:, None], radius)
-    path = _best_path(reward[:, 12:21] - 0.006 * np.arange(-4, 5) ** 2, 0.08, 2) + 12
+    path = best_path(reward[:, 12:21] - 0.006 * np.arange(-4, 5) ** 2, 0.08, 2) + 12
     edge, seen = reward[np.arange(RAYS), path].clip(0), field.shows(points)
     return Ring(points, centre, radius, edge, seen, step[np.arange(RAYS), path])
 
@@ -210,7 +210,7 @@ def _concentric(field: Field, hub: Ring) -> list[tuple[Floats, float]]:
     radii = np.exp(np.arange(np.log(least) - 0.2, np.log(most) + 0.2, spacing))
     grid = hub.centre + radii[:, None] * DIRECTIONS[:, None]
     reward, _ = _edges(field, grid, hub.radius, spacing)
-    scores, shifts = _best_shifts(reward, DIRECTIONS, 8)
+    scores, shifts = best_shifts(reward, DIRECTIONS, 8)
     circles = []
     for _ in range(5):
         at = int(scores.argmax())
@@ -248,7 +248,7 @@ def _bent(field: Field, ring: Ring, glowing: bool) -> Ring:
         reward = (
             0.6 * edge**2 / (edge**2 + 0.5 * usual**2) - np.where(stray > 0, 0.25, 0.15) * stray**2
         )
-    path = _best_path(reward.astype(np.float64), 0.003 if glowing else 0.008, 4)
+    path = best_path(reward.astype(np.float64), 0.003 if glowing else 0.008, 4)
     lengths = np.linalg.norm(ring.points - ring.centre, axis=1)
     bent = round_mean(along[path], 0.8) * lengths
     trust = edge[np.arange(RAYS), path].clip(0.2 * usual, usual) / usual
@@ -301,84 +301,3 @@ def sample(plane: Plane, points: Floats) -> Plane:
     """The plane's values at a 2-D array of (x, y) points."""
     at = np.ascontiguousarray(points, np.float32)
     return cv2.remap(plane, at, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-
-
-@kernel
-def _oval_reward(reward: Any, basis: Any, terms: Any) -> float:
-    rays, samples = reward.shape
-    total = 0.0
-    for ray in range(rays):
-        at = (samples - 1) / 2
-        for term in range(5):
-            at += terms[term] * basis[ray, term]
-        if 0 <= at < samples - 1:
-            low = int(at)
-            total += reward[ray, low] + (at - low) * (reward[ray, low + 1] - reward[ray, low])
-    # Pupils are nearly round, and a lid must not squash the oval.
-    return total / rays - 0.0007 * (terms[3] ** 2 + terms[4] ** 2)
-
-
-@kernel
-def _best_oval(reward: Any, basis: Any) -> Any:
-    """The terms of the oval with most reward, in samples: the best nearby circle, then uphill."""
-    best, terms, trial = -np.inf, np.zeros(5), np.zeros(5)
-    for size in range(-4, 5, 2):
-        for x in range(-6, 7, 2):
-            for y in range(-6, 7, 2):
-                trial[0], trial[1], trial[2] = size, x, y
-                value = _oval_reward(reward, basis, trial)
-                if value > best:
-                    best, terms = value, trial.copy()
-    for stride in (2.0, 2.0, 2.0, 1.0, 1.0, 1.0, 0.5, 0.5):
-        start = terms.copy()
-        for move in range(3**5):
-            for term in range(5):
-                trial[term] = start[term] + stride * (move // 3**term % 3 - 1)
-            value = _oval_reward(reward, basis, trial)
-            if value > best:
-                best, terms = value, trial.copy()
-    return terms
-
-
-@kernel
-def _best_shifts(reward: Any, directions: Any, reach: int) -> tuple[Any, Any]:
-    """For each radius: the most mean reward of a circle moved by up to `reach`, and that move."""
-    rays, samples = reward.shape
-    scores, shifts = np.zeros(samples), np.zeros((samples, 2))
-    for x in range(-reach, reach + 1):
-        for y in range(-reach, reach + 1):
-            total = np.zeros(samples)
-            for ray in range(rays):
-                by = round(x * directions[ray, 0] + y * directions[ray, 1])
-                for at in range(max(0, -by), min(samples, samples - by)):
-                    total[at] += reward[ray, at + by]
-            for at in range(samples):
-                if total[at] / rays > scores[at]:
-                    scores[at], shifts[at, 0], shifts[at, 1] = total[at] / rays, x, y
-    return scores, shifts
-
-
-@kernel
-def _best_path(reward: Any, stiffness: float, reach: int) -> Any:
-    """One sample on each ray, for the most reward less the cost of sideways steps.
-
-    The middle one of three laps is kept, which closes the path.
-    """
-    rays, samples = reward.shape
-    total, before = np.zeros(samples), np.zeros(samples)
-    came = np.zeros((3 * rays, samples), np.int64)
-    for ray in range(3 * rays):
-        total, before = before, total
-        for at in range(samples):
-            best = -np.inf
-            for last in range(max(at - reach, 0), min(at + reach + 1, samples)):
-                value = before[last] - stiffness * (last - at) ** 2
-                if value > best:
-                    best, came[ray, at] = value, last
-            total[at] = best + reward[ray % rays, at]
-    path = np.zeros(rays, np.int64)
-    end = np.argmax(total)
-    for ray in range(3 * rays - 1, rays - 1, -1):
-        path[ray % rays] = end
-        end = came[ray, end]
-    return path

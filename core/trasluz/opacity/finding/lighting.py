@@ -3,9 +3,9 @@
 import numpy as np
 
 from trasluz._shared.values import LUMA
-from trasluz.opacity.anatomy import has_flash, ramp
+from trasluz.opacity.finding.anatomy import has_flash, ramp
+from trasluz.opacity.finding.rings import Field, Ring, sample
 from trasluz.opacity.resampled_view import Plane
-from trasluz.opacity.rings import Field, Ring, sample
 
 _INSIDE = (0.2, 0.35, 0.5, 0.6, 0.7, 0.78, 0.85, 0.92)
 

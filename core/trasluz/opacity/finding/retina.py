@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from trasluz.geometry import Floats
-from trasluz.opacity.anatomy import ramp
+from trasluz.opacity.finding.anatomy import ramp
 from trasluz.opacity.resampled_view import Mask, Plane, blurred, depth, nearest
 
 #: The radius to which the lit field is scaled, in pixels.

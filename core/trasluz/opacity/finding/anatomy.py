@@ -10,7 +10,7 @@ import numpy as np
 
 from trasluz._shared.values import LUMA
 from trasluz.geometry import Floats
-from trasluz.opacity.rings import Field, Ring, round_mean, sample
+from trasluz.opacity.finding.rings import Field, Ring, round_mean, sample
 
 #: A ring that scores less than this is not believed to be a pupil.
 LEAST_BELIEF = 0.25

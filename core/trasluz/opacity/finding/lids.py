@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from trasluz.geometry import Floats
-from trasluz.opacity.circles import FAINT_EDGE
+from trasluz.opacity.finding.circles import FAINT_EDGE
+from trasluz.opacity.finding.rings import DIRECTIONS, RAYS, Field, Ring, round_mean
 from trasluz.opacity.resampled_view import Mask
-from trasluz.opacity.rings import DIRECTIONS, RAYS, Field, Ring, round_mean
 
 #: Where a lid's margin is looked for, in radii: from the pupil's centre, and along the margin.
 _OUT, _ALONG = np.arange(-0.1, 1.2, 0.015), np.linspace(-1.4, 1.4, 57)

@@ -5,11 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from trasluz.image import Image
-from trasluz.opacity.anatomy import choose
-from trasluz.opacity.lids import Lid, find_lids, uncovered
-from trasluz.opacity.lighting import glows, is_reflex, reflex_odds, widest_reflex
+from trasluz.opacity.finding.anatomy import choose
+from trasluz.opacity.finding.lids import Lid, find_lids, uncovered
+from trasluz.opacity.finding.lighting import glows, is_reflex, reflex_odds, widest_reflex
+from trasluz.opacity.finding.rings import (
+    SMALLEST_RADIUS,
+    Field,
+    Ring,
+    find_rings,
+    inside_ruff,
+    traced,
+)
 from trasluz.opacity.resampled_view import Plane, ResampledView, check_photograph, whole_view
-from trasluz.opacity.rings import SMALLEST_RADIUS, Field, Ring, find_rings, inside_ruff, traced
 from trasluz.progress import Progress
 
 #: The side of the square that has as many pixels as the view that is searched.

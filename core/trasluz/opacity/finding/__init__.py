@@ -1,0 +1,1 @@
+"""Finding the pupil, and telling what a photograph shows and how it was lit."""
