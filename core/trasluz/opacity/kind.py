@@ -9,10 +9,13 @@ from trasluz.opacity.finding.pupil import FoundPupil, PupilSearch, find_pupil
 from trasluz.opacity.finding.retina import retina_odds
 from trasluz.opacity.finding.slit import find_beam
 from trasluz.opacity.resampled_view import Plane
+from trasluz.opacity.section.lens import find_lens
 from trasluz.progress import Progress
 
 #: DICOM modalities that are never a photograph of an eye.
 _SCANS = {"CR", "DX", "MG", "PX", "IO", "XA", "RF", "CT", "MR", "PT", "NM", "US", "OPT", "SM", "GM"}
+#: A lens with this much evidence of a cornea outweighs a round edge.
+PLAIN_LENS = 1.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,7 @@ def recognise(image: Image, progress: Progress | None = None) -> Recognition:
     retina = retina_odds(rgb, pupil.visible.points if pupil and pupil.reflex > 0 else None)
     if retina > 0:
         return Recognition("retina", search)
-    if _is_section(search):
+    if _is_section(search) or _has_lens(image, search):
         return Recognition("slit-section", search)
     if pupil is not None:
         return Recognition("pupil", search, like_retina=retina > -1.5)
@@ -91,8 +94,24 @@ def _is_section(search: PupilSearch) -> bool:
     beam = find_beam(search.view.rgb)
     if beam is None or pupil is None or pupil.doubtful:
         return beam is not None
+    # Where the beam meets a lid or the sclera, it blooms into a small disc.
+    if pupil.limbus is None and beam.length > 3 * pupil.margin.radius and _is_dark(search):
+        return True
     across, down = np.abs(pupil.margin.centre - (beam.x, beam.y)) / pupil.margin.radius
     return bool(across < 1.8 and down < 0.6 and beam.length > 1.2 * pupil.margin.radius)
+
+
+def _has_lens(image: Image, search: PupilSearch) -> bool:
+    """Whether a dark picture with no very clear pupil plainly shows a lens behind a cornea."""
+    pupil = search.pupil
+    if pupil is None or search.grey or pupil.visible.support > 0.75 or not _is_dark(search):
+        return False
+    lens = find_lens(image, 1, Progress())
+    return lens is not None and lens.axis.evidence > PLAIN_LENS
+
+
+def _is_dark(search: PupilSearch) -> bool:
+    return bool(np.median(search.view.rgb[::3, ::3].max(axis=2)) < 0.25)
 
 
 def _is_skin(rgb: Plane) -> bool:

@@ -179,3 +179,21 @@ def test_varied_eyes_are_right_or_doubted(photograph):
     assert len(wrong) <= 1
     assert all(result.doubted for result in wrong)
     assert sum(result.doubted for result in results) <= 3
+
+
+@pytest.mark.parametrize("flash", [(0, 0), (0.3, 0.1)])
+def test_a_broad_haze_under_the_flash_is_warned_of_and_a_peaked_glow_is_not(flash):
+    def glow(x, y):
+        return 30 * np.exp(-np.hypot(x - flash[0], y - flash[1]) / 0.3)
+
+    def hazy(x, y):
+        return glow(x, y) + 40 * np.exp(-(x**2 + y**2) / 0.35)
+
+    assert Read(*plain_eye(added=glow, flash=flash)).codes == []
+    assert Read(*plain_eye(added=hazy, flash=flash)).codes == ["opacity-soft-haze"]
+
+
+def test_a_nearly_burnt_out_opacity_is_not_a_second_flash():
+    result = Read(*plain_eye(added=lambda x, y: 200.0 * (np.hypot(x + 0.4, y) < 0.25)))
+    assert not result.left_out(-0.4, 0)
+    assert result.area == pytest.approx(6.3, abs=1.5)

@@ -185,3 +185,37 @@ def test_a_slit_section_is_recognised(data, change):
     }[change]
     with pytest.raises(SlitSection):
         locate(changed)
+
+
+@pytest.mark.parametrize("reflex", [(235, 125, 110), (120, 55, 38)], ids=["pink", "dim"])
+def test_a_reflex_under_white_light_is_not_a_brown_lens(reflex):
+    assert locate(diffuse_eye(reflex, DARK_IRIS)).lighting == "retro"
+
+
+def test_a_mirrored_ring_light_is_not_an_iris():
+    picture = diffuse_eye(CLEAR, DARK_IRIS, 9)
+    picture[np.abs(np.hypot(X + 0.3, Y + 0.3) - 0.26) < 0.04] = 255
+    assert place(locate(picture).circle) == pytest.approx((*CENTRE, RADIUS), abs=3)
+
+
+def test_a_soft_faint_margin_is_found_without_doubt():
+    picture = cv2.GaussianBlur(diffuse_eye((36, 44, 54), (58, 46, 46), 1.8), (0, 0), 0.05 * RADIUS)
+    view = locate(develop(picture.astype(float)))
+    assert place(view.circle) == pytest.approx((*CENTRE, RADIUS), abs=5)
+    assert not warned(view)
+
+
+def test_the_edge_of_a_cortical_sector_is_not_a_lid():
+    picture = diffuse_eye(CLEAR, BLUE_IRIS, 1.8)
+    picture[(R < 1.02) & (Y + 0.5 * X < 0)] = BLUE_IRIS
+    picture[(R < 1) & (Y + 0.5 * X < 0) & (np.sin(9 * np.arctan2(Y, X)) > 0.5)] = CLEAR
+    top = (-np.array(locate(picture).outline.points)[:, 1]).min()
+    assert top == pytest.approx(CENTRE[1] - RADIUS, abs=8)
+
+
+@pytest.mark.parametrize("beam", ["white", "amber"])
+def test_neither_a_beams_bloom_nor_its_lens_is_a_pupil(data, beam):
+    section = read(data, "slitlamp-cataract/3_NS.jpg")
+    if beam == "amber":
+        section = section.max(axis=2, keepdims=True) * (1.1, 0.8, 0.45)
+    assert picture_kind(photograph(section)) == "slit-section"

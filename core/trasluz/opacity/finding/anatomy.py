@@ -199,6 +199,8 @@ def _limbal(each: Candidate, every: list[Candidate]) -> float:
         - 4 * ramp(each.inside.light / (each.outside.light + 0.02), 1.1, 1.6) * (1 - holds)
         + 2 * each.inside.brown
         - 2 * each.inside.black
+        # Lids that touch a wide pupil pass for sclera, but dark iris lies along the rest of it.
+        - 5 * each.inside.black * each.outside.brown * ramp(each.outside.light, 0.45, 0.3)
         + 4 * (ramp(each.white, 0.5, 0.9) - 0.5)
         + float(
             np.clip(
@@ -225,7 +227,15 @@ def _as_pupil(field: Field, each: Candidate, limbal: dict[Candidate, float]) -> 
     close_up = ramp(ring.radius / side, 0.06, 0.09) * each.margin
     close_up *= ramp(each.outside.colour.min(), 0.85, 0.75)
     close_up *= max(each.flash, 0.8 * each.inside.black, 0.4 * ramp(ring.support, 0.65, 0.8))
-    holds_limbus = max((limbal[o] * o.clear for o in limbal if ring.holds(o.ring)), default=0)
+    # A mirrored ring light is dark inside and white outside too, but it is small.
+    holds_limbus = max(
+        (
+            limbal[o] * o.clear * ramp(o.ring.radius / ring.radius, 0.28, 0.4)
+            for o in limbal
+            if ring.holds(o.ring)
+        ),
+        default=0,
+    )
     return (
         each.clear
         * each.outside.iris

@@ -29,6 +29,11 @@ class Lid:
     edge: float
     beyond: float
 
+    @property
+    def like_spoke(self) -> bool:
+        """Whether it runs aslant through the middle and ends with the pupil, as a spoke's edge."""
+        return bool(self.distance < 0.15 and self.beyond < 0.35 and abs(self.towards[1]) < 0.93)
+
     def covers(self, offsets: Floats) -> Floats:
         """How far under the lid these offsets from the centre are; negative where they show."""
         along = offsets @ (self.towards[::-1] * (-1, 1))

@@ -43,6 +43,8 @@ def reflex_odds(field: Field, ring: Ring) -> float:
         + 6 * (red - blue - 0.45)
         + 10 * max(0.58 - green / red, 0)
         + 3 * ramp(iris / red, 0.2, 0.08)
+        # White light makes a reflex pink but leaves its hue, and no lens is as red as that.
+        + 6 * ramp((green - blue) / (red - blue), 0.4, 0.25) * ramp(iris / red, 0.75, 0.55)
         - 1.2 * sclera
         + (0 if has_flash(field, ring) else 4 * (1 - sclera))
     )

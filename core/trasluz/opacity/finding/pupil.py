@@ -22,7 +22,7 @@ from trasluz.progress import Progress
 #: The side of the square that has as many pixels as the view that is searched.
 SEARCH_SIZE = 400
 #: The support that a pupil's outline needs, once it follows the lids; and enough for no doubt.
-LEAST_SUPPORT, SURE = 0.42, 0.52
+LEAST_SUPPORT, SURE = 0.45, 0.52
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +87,13 @@ def find_pupil(image: Image, progress: Progress | None = None) -> PupilSearch:
     margin = traced(field, ring, retro)
     lids = find_lids(field, margin, limbus)
     if not retro:
+        doubtful |= any(lid.like_spoke for lid in lids)
+        lids = [lid for lid in lids if not lid.like_spoke]
         margin = inside_ruff(field, margin)
     visible = uncovered(margin, lids)
     # Bending finds some edge in any texture, so the oval's own support counts as much.
     support = (visible.support + uncovered(ring, lids).support) / 2
-    if support < LEAST_SUPPORT:
+    if support < (LEAST_SUPPORT if ring.seen.mean() > 0.8 else SURE):
         return PupilSearch(view, field, grey, iris=limbus is not None)
     doubtful |= support < SURE
     doubtful |= limbus is not None and _touches(visible, limbus)

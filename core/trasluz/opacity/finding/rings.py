@@ -23,6 +23,8 @@ RAYS, RAY_STEP = 120, 0.01
 DETOUR = 0.025
 #: How clearly, from 0 to 1, an edge must run along a ring on average.
 LEAST_SUPPORT = 0.25
+#: A soft edge counts as this share of a sharp one with the same step.
+SOFT = 0.5
 
 ANGLES = np.arange(RAYS) * 2 * np.pi / RAYS
 DIRECTIONS = np.c_[np.cos(ANGLES), np.sin(ANGLES)]
@@ -182,11 +184,11 @@ def _edges(field: Field, grid: Floats, radius: float, spacing: float = RAY_STEP)
     polar = field.at(grid, radius)
     gap = int(np.clip(round(max(0.03, 1.4 / radius) / spacing), 1, 5))
     wide = np.pad(polar, ((6, 6), (0, 0), (0, 0)), mode="wrap")
-    wide = cv2.copyMakeBorder(wide, 0, 0, 3 * gap, 3 * gap, cv2.BORDER_REPLICATE)
+    wide = cv2.copyMakeBorder(wide, 0, 0, 6 * gap, 6 * gap, cv2.BORDER_REPLICATE)
     count = polar.shape[1]
 
     def moved(by: int) -> Plane:
-        return wide[:, (3 + by) * gap : (3 + by) * gap + count]
+        return wide[:, (6 + by) * gap : (6 + by) * gap + count]
 
     def squared(vectors: Plane) -> Plane:
         return cv2.transform(vectors * vectors, np.ones((1, 3), np.float32))
@@ -199,6 +201,9 @@ def _edges(field: Field, grid: Floats, radius: float, spacing: float = RAY_STEP)
     sharp = (1.5 * np.sqrt(step) - 0.5 * np.sqrt(squared(shared(far)))).clip(0)
     sideways = squared(np.roll(moved(0), 1, 0) - np.roll(moved(0), -1, 0))
     steady = step / (shared(squared(near) + 0.4 * sideways) + 1e-6)
+    # A margin that is out of focus is a slope at that scale, and a step at twice the scale.
+    middle, widest = (np.sqrt(squared(shared(moved(by) - moved(-by)))) for by in (2, 6))
+    sharp = np.maximum(sharp, SOFT * (1.5 * middle - 0.5 * widest))
     reward = steady**1.5 * sharp / (sharp + FAINT_EDGE)
     return (reward * field.shows(grid)).astype(np.float64), np.sqrt(step)
 

@@ -42,7 +42,11 @@ def flashes(picture: LensPicture) -> tuple[list[Flash], Mask]:
         burnt[depth(depth(burnt > 0) <= WIDEST * SCALE) < (WIDEST + 0.03) * SCALE] = 0
         cores = reaching(cv2.morphologyEx(burnt, cv2.MORPH_CLOSE, disc(0.02)) > 0, near)
         cores.sort(key=lambda core: ((core & picture.pupil).sum(), core.sum()), reverse=True)
+        white = bool((covered & picture.pupil).any())
         for core in cores[:8]:
+            # Where the flash is wholly white, a broad patch that is nowhere so is opacity.
+            if white and (core & picture.pupil).sum() > 0.04 * SCALE**2 and not covered[core].any():
+                continue
             spot = _with_halo(grey, core, 40 if found else 8 if top > 250 else 25)
             known = np.sum(core & covered)
             if spot is None or 0.008 * np.pi * SCALE**2 < known < core.sum() / 1.5:

@@ -91,15 +91,18 @@ def _levelled(picture: LensPicture, excess: Plane, trusted: Mask, least: float) 
 
 
 def _domed(picture: LensPicture, signs: Signs, clear: Mask, flashes: list[Flash]) -> bool:
-    """Whether the middle is lighter than the rim on every side, with no flash there to cause it."""
+    """Whether the middle is lighter than the rim on every side, and more widely than glow is."""
     away = np.hypot(picture.x, picture.y)
-    middle, rim = picture.grey[clear & (away < 0.4)], picture.grey[clear & (away > 0.7)]
-    if min(middle.size, rim.size) < 0.3 * SCALE**2 or any(
-        np.hypot(f.x, f.y) < 0.5 for f in flashes
-    ):
+    middle, rim, darker, rise = clear & (away < 0.4), clear & (away > 0.7), 50, 1.3
+    if central := [f for f in flashes if np.hypot(f.x, f.y) < 0.5]:
+        # Glow is a peak, so it leaves the far side of the middle about as dark as the rim.
+        middle, rim, darker, rise = clear & (away < 0.55), clear & (away > 0.8), 30, 1.0
+        for flash in central:
+            middle &= np.hypot(picture.x - flash.x, picture.y - flash.y) > flash.radius + 0.25
+    if min(middle.sum(), rim.sum()) < 0.2 * SCALE**2:
         return False
-    rise = np.median(middle) - np.percentile(rim, 80)
-    return bool(rise > 1.3 * evidence.least_contrast(signs.clear))
+    step = np.percentile(picture.grey[middle], darker) - np.percentile(picture.grey[rim], 80)
+    return bool(step > rise * evidence.least_contrast(signs.clear))
 
 
 def doubts(

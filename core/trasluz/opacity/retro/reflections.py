@@ -27,7 +27,9 @@ def flashes(rgb: Plane, pupil: Mask) -> Mask:
     levels = (halved(white) * 255 + 0.5).astype(np.uint8)
     broad = cv2.morphologyEx(levels, cv2.MORPH_OPEN, np.ones((RADIUS // 4 + 1,) * 2, np.uint8))
     rise = white - doubled(np.maximum(cv2.medianBlur(levels, RADIUS // 2 + 1), broad), white) / 255
-    seeds = pupil & (white > 0.6) & (rise > 0.3)
+    # In a grey photograph, a bright strip of the reflex itself rises as much.
+    usual = float(np.median(white[pupil])) if pupil.any() else 0.0
+    seeds = pupil & (white > max(0.6, usual + 0.15)) & (rise > 0.3)
     glare = pupil & (white > 0.45) & (rise > 0.22)
     _, labels = cv2.connectedComponents(glare.astype(np.uint8))
     mask = np.zeros(pupil.shape, np.uint8)
