@@ -22,7 +22,9 @@ from trasluz.progress import Progress
 #: The side of the square that has as many pixels as the view that is searched.
 SEARCH_SIZE = 400
 #: The support that a pupil's outline needs, once it follows the lids; and enough for no doubt.
-LEAST_SUPPORT, SURE = 0.45, 0.52
+LEAST_SUPPORT, SURE = 0.42, 0.52
+#: Soft edges add about this much to the support of anything.
+SOFT_SUPPORT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,21 @@ def find_pupil(image: Image, progress: Progress | None = None) -> PupilSearch:
     grey = bool(np.percentile(np.ptp(rgb[::2, ::2], axis=2), 99.5) < 0.03)
     if min(view.covered.shape) < 3 * SMALLEST_RADIUS:
         return PupilSearch(view, field, grey)
-    rings = find_rings(field, progress or Progress())
+    progress = progress or Progress()
+    sharp = _search(view, rgb, field, grey, progress.part(0, 0.6))
+    if grey or sharp.several or (sharp.pupil is not None and not sharp.pupil.doubtful):
+        return sharp
+    # With a shallow depth of field, a dark pupil in a dark iris may have no sharp margin.
+    soft = _search(view, rgb, Field(field.rgb, soft=True), grey, progress.part(0.6, 1))
+    if soft.pupil is None or soft.pupil.reflex > 0 or (sharp.pupil and soft.pupil.doubtful):
+        return sharp
+    return soft
+
+
+def _search(
+    view: ResampledView, rgb: Plane, field: Field, grey: bool, progress: Progress
+) -> PupilSearch:
+    rings = find_rings(field, progress)
     least = 0.055 * min(view.covered.shape)
     glowing = [r for r in rings if r.seen.mean() > 0.5 and r.radius > least and glows(r, rgb, grey)]
     ring, limbus, doubtful = widest_reflex(glowing, rings, rgb), None, False
@@ -93,7 +109,7 @@ def find_pupil(image: Image, progress: Progress | None = None) -> PupilSearch:
     visible = uncovered(margin, lids)
     # Bending finds some edge in any texture, so the oval's own support counts as much.
     support = (visible.support + uncovered(ring, lids).support) / 2
-    if support < (LEAST_SUPPORT if ring.seen.mean() > 0.8 else SURE):
+    if support < LEAST_SUPPORT + SOFT_SUPPORT * field.soft:
         return PupilSearch(view, field, grey, iris=limbus is not None)
     doubtful |= support < SURE
     doubtful |= limbus is not None and _touches(visible, limbus)

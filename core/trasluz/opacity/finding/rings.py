@@ -40,8 +40,10 @@ _REFLEX = np.array([[0.5, 0, 0], [1.5, -1.5, 0], [0.3, 0, -0.3]], np.float32)
 class Field:
     """The picture that is searched, which can be sampled at any degree of smoothing."""
 
-    def __init__(self, rgb: Plane) -> None:
+    def __init__(self, rgb: Plane, soft: bool = False) -> None:
         self.rgb, self.tones = rgb, tones(rgb)
+        #: Whether edges that are out of focus count too.
+        self.soft = soft
         self._levels = [blurred(self.tones, 0.7)]
         while min(self._levels[-1].shape[:2]) > 40:
             self._levels.append(cv2.pyrDown(self._levels[-1]))
@@ -201,9 +203,10 @@ def _edges(field: Field, grid: Floats, radius: float, spacing: float = RAY_STEP)
     sharp = (1.5 * np.sqrt(step) - 0.5 * np.sqrt(squared(shared(far)))).clip(0)
     sideways = squared(np.roll(moved(0), 1, 0) - np.roll(moved(0), -1, 0))
     steady = step / (shared(squared(near) + 0.4 * sideways) + 1e-6)
-    # A margin that is out of focus is a slope at that scale, and a step at twice the scale.
-    middle, widest = (np.sqrt(squared(shared(moved(by) - moved(-by)))) for by in (2, 6))
-    sharp = np.maximum(sharp, SOFT * (1.5 * middle - 0.5 * widest))
+    if field.soft:
+        # A margin that is out of focus is a slope at that scale, and a step at twice the scale.
+        middle, widest = (np.sqrt(squared(shared(moved(by) - moved(-by)))) for by in (2, 6))
+        sharp = np.maximum(sharp, SOFT * (1.5 * middle - 0.5 * widest))
     reward = steady**1.5 * sharp / (sharp + FAINT_EDGE)
     return (reward * field.shows(grid)).astype(np.float64), np.sqrt(step)
 
