@@ -66,6 +66,20 @@ def _lettering(text: str, colour: str, shade: str, size: int, bold: bool, ratio:
     return image
 
 
+def fill_around(painter: QPainter, area: QRectF, hole: QRectF, rgb: int) -> None:
+    """It reaches a pixel into the hole, so that a scaled screen shows no seam."""
+    x, y, wide, tall, colour = area.x(), area.y(), area.width(), area.height(), QColor.fromRgb(rgb)
+    left, top, right, bottom = hole.adjusted(1, 1, -1, -1).getCoords()
+    for side in (
+        (x, y, left - x, tall),
+        (right, y, x + wide - right, tall),
+        (x, y, wide, top - y),
+        (x, bottom, wide, y + tall - bottom),
+    ):
+        if min(side[2:]) > 1:
+            painter.fillRect(QRectF(*side), colour)
+
+
 def paint_marks(painter: QPainter, marks: Iterable[Mark]) -> None:
     ratio = painter.device().devicePixelRatioF()
     for mark in marks:

@@ -22,9 +22,9 @@ from trasluz.display.annotation_marks import annotation_marks
 from trasluz.display.camera import PLANE_LABELS
 from trasluz.display.crosshair import Arm, arms_of, handle_marks
 from trasluz.display.label_layout import Box, LabelSpace
+from trasluz.display.labeller import PaneLabeller
 from trasluz.display.layouts import PaneSpec
 from trasluz.display.marks import DIM, Mark, Text
-from trasluz.display.pane_labels import PaneLabeller
 from trasluz.display.pane_state import GROUPS_APART, PaneState, mip_pane_state, pane_state
 from trasluz.display.region_marks import region_marks
 from trasluz.i18n import known, msg, tr
@@ -32,7 +32,7 @@ from trasluz.scene.hide_patient import with_annotation_names, with_safe_units
 from trasluz_app.state import navigation
 from trasluz_app.state.visible_planes import last_complete
 from trasluz_app.viewer.controls import Controls
-from trasluz_app.viewer.painting import paint_marks, qt_extent
+from trasluz_app.viewer.painting import fill_around, paint_marks, qt_extent
 from trasluz_app.viewer.tools import REACH, Drag, Hit
 from trasluz_app.viewer.turning import turning_cursor
 from trasluz_app.widgets.basics import icon_button
@@ -167,11 +167,11 @@ class Pane(QWidget):
                 pixels,
                 as_qimage(pixels).convertToFormat(QImage.Format.Format_RGB32),
             )
-        if part != camera.area:
-            painter.fillRect(area, QColor.fromRgb(int(surround(pane.layer_styles))))
         across, down = area.width() / camera.width, area.height() / camera.height
         place = QRectF(part.left * across, part.top * down, part.width * across, part.height * down)
-        painter.drawImage(place.translated(area.topLeft()), self._shown[which][1])
+        place.translate(area.topLeft())
+        fill_around(painter, area, place, int(surround(pane.layer_styles)))
+        painter.drawImage(place, self._shown[which][1])
 
     def _paint_lens(self, painter: QPainter, pane: PaneState, at: QPointF) -> None:
         camera, side = pane.camera, LENS_PIXELS

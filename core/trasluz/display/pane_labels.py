@@ -16,7 +16,7 @@ from trasluz.display.camera import (
 )
 from trasluz.display.colour_bar import colour_bar
 from trasluz.display.crosshair import crosshair_marks
-from trasluz.display.label_layout import ESSENTIAL, Box, Label, LabelSpace
+from trasluz.display.label_layout import ESSENTIAL, Label, LabelSpace
 from trasluz.display.layer_style import LayerStyle, is_segmentation, on_paper
 from trasluz.display.layouts import stack_of
 from trasluz.display.marks import (
@@ -54,48 +54,38 @@ _UNORIENTED = {
 
 def pane_labels(pane: PaneState, space: LabelSpace | None = None) -> list[Mark]:
     """`space` measures text as its painter will, by default Pillow, and learns what is taken."""
-    return PaneLabeller().marks(pane, space or LabelSpace(pane.camera.width, pane.camera.height))
+    space = space or LabelSpace(pane.camera.width, pane.camera.height)
+    return with_crosshair(pane, still_labels(pane, space), space)
 
 
-class PaneLabeller:
-    """Labels one pane again and again. While only the crosshair moves, the rest is remembered."""
+def with_crosshair(pane: PaneState, labels: list[Mark], space: LabelSpace) -> list[Mark]:
+    return [*_inked(pane, crosshair_marks(pane, space.taken)), *labels]
 
-    def __init__(self) -> None:
-        self._key: object = None
-        self._marks: list[Mark] = []
-        self._taken: list[Box] = []
 
-    def marks(self, pane: PaneState, space: LabelSpace) -> list[Mark]:
-        state = pane.state
-        viewpoints = {group: (x.zooms, x.rotation) for group, x in state.view.viewpoints.items()}
-        key = (
-            (state.scene, state.lags, state.stale, vars(state.view) | {"viewpoints": viewpoints}),
-            [each.serial for each in (pane.reference.content, *state.contents.values())],
-            [each.loaded.layer for each in pane.layer_styles],
-            (pane.spec, pane.camera.key, [each.id for each in pane.lacking], list(space.taken)),
-        )
-        if key != self._key:
-            self._marks = _inked(pane, _all_but_crosshair(pane, space))
-            self._key, self._taken = key, list(space.taken)
-        space.taken[:] = self._taken
-        return [*_inked(pane, crosshair_marks(pane, space.taken)), *self._marks]
+def gives_windows(pane: PaneState) -> bool:
+    """In a lightbox only the first pane does."""
+    return _is_first(pane) or pane.state.view.layout != "lightbox"
+
+
+def _is_first(pane: PaneState) -> bool:
+    return not pane.crowded or pane.spec.row == pane.spec.column == 0
 
 
 def _inked(pane: PaneState, marks: Iterable[Mark]) -> list[Mark]:
     return list(map(for_paper, marks) if on_paper(pane.layer_styles) else marks)
 
 
-def _all_but_crosshair(pane: PaneState, space: LabelSpace) -> list[Mark]:
+def still_labels(pane: PaneState, space: LabelSpace) -> list[Mark]:
+    """All but the crosshair. `trasluz.display.labeller` lists what they may depend on."""
     right, down = pane.camera.right, pane.camera.down
     letters = space.place(_letters, *map(_least_sure(pane).letters, (-right, right, -down, down)))
     # What the panes of a crowded layout have in common is said once, in the first.
-    first = not pane.crowded or pane.spec.row == pane.spec.column == 0
     lightbox = pane.state.view.layout == "lightbox"
     studies = (each.content.image.study for each in pane.state.listed)
     visits = {(study.patient_name, study.patient_id, study.date) for study in studies}
-    named = first or (len(visits) > 1 and not lightbox)
+    named = _is_first(pane) or (len(visits) > 1 and not lightbox)
     tiny = pane.crowded and min(space.width, space.height) < _TINY
-    keyed = not tiny and (first or not lightbox)
+    keyed = not tiny and gives_windows(pane)
     labels = [
         *(_identity(pane) if named and not tiny else ()),
         *(Label("lt", ESSENTIAL, tr(word), colour=WARNING) for word in cautions(pane)),
@@ -109,7 +99,7 @@ def _all_but_crosshair(pane: PaneState, space: LabelSpace) -> list[Mark]:
     ]
     corners = space.fill_corners([each for each in labels if each.name or each.figures], _more)
     bar = colour_bar(pane, space) if keyed else []
-    return [*_swipe(pane), *corners, *bar, *letters]
+    return _inked(pane, [*_swipe(pane), *corners, *bar, *letters])
 
 
 def cautions(pane: PaneState) -> list[str]:

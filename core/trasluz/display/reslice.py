@@ -95,7 +95,8 @@ def _aligned(
     def work(start: int, stop: int) -> None:
         _extract(flat, origin, strides, part.shape, tall, wide, weights, mode, patch, start, stop)
 
-    over_slabs(work, len(patch), part.size)
+    # Voxels that lie side by side in memory are quickly read.
+    over_slabs(work, len(patch), part.size // (2 * LIGHT if abs(strides[1]) == 1 else 1))
     enlarged(patch, np.array(maps), cut.smooth, out)
 
 

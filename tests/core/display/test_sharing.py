@@ -15,10 +15,11 @@ from trasluz.display import compose, reslice
 from trasluz.display.camera import PLANES
 from trasluz.display.colour_maps import as_bytes
 from trasluz.display.label_layout import LabelSpace
+from trasluz.display.labeller import PaneLabeller
 from trasluz.display.layer_style import MODES
 from trasluz.display.layouts import PaneSpec, panes_for
 from trasluz.display.marks import Bar
-from trasluz.display.pane_labels import PaneLabeller, pane_labels
+from trasluz.display.pane_labels import pane_labels
 from trasluz.display.pane_state import pane_state
 from trasluz.scene.model import VOLUMES
 from trasluz.scene.view import Zoom

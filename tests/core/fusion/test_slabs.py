@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import trasluz
 from trasluz import limits
+from trasluz._shared import parallel
 from trasluz._shared.parameters import settle
 from trasluz._shared.resample import resample
 from trasluz.errors import LimitError
@@ -97,6 +98,15 @@ def test_they_agree_for_every_kind_of_pair(monkeypatch, kind, modality, preset):
     monkeypatch.setattr(stacks, "SLAB_VOXELS", 1)
     np.testing.assert_allclose(trasluz.fuse(a, b, **settings).data, whole, atol=5e-3)
     assert_planes_agree(a, b, settings, whole, PairCache())
+
+
+@pytest.mark.parametrize("name", ["auto", "published", "consistency", "steered", "step 1"])
+def test_many_planes_are_shared_among_the_cores(monkeypatch, name):
+    (a, b), settings = pair_of(), {**SETTINGS[name], **WINDOWS}
+    whole = trasluz.fuse(a, b, **settings).data
+    monkeypatch.setattr(parallel, "SMALL_WORK", 1)
+    (got,) = planes_of(a, b, settings, [(2, 21, 34)], PairCache())
+    np.testing.assert_allclose(got, whole[..., 21:34], atol=5e-3)
 
 
 def test_what_is_kept_between_pictures_never_outlives_a_change():

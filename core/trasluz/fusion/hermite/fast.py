@@ -30,6 +30,7 @@ Deeper = Callable[[Stack, Stack], LowBand]
 #: Sources that are in memory, and no larger than this, are weighed in one pass that also gives
 #: their low bands. That saves reading them again, for half the result's memory.
 WEIGHED_AT_ONCE = 32_000_000
+MANY_PLANES = 6
 UNSCALED: Scale = (np.float32(0), np.float32(1))
 _MEASURES = {"linear-dependence": analysis.DEPENDENCE, "energy": analysis.ENERGY}
 _NEED_BOTH_ACTIVITIES = ("consistency", "salience-match")
@@ -101,7 +102,7 @@ def fused_level(
         lows = [Stack.of_array(low.key, band) for low, band in zip(lows, bands, strict=False)]
     low = low_rule(level, lows[0], lows[1], deeper) if low_rule else deeper(*lows)
     ruled = low_rule.key if low_rule else None
-    return HermiteLevel(len(a), scales, settings, level, low, ruled, bands)
+    return HermiteLevel(len(a), scales, settings, level, low, ruled, bands, not keep.whole)
 
 
 def _empty_bands(shape: Shape, step: int, level: int) -> tuple[Volume, ...]:
@@ -132,6 +133,8 @@ class HermiteLevel:
     ruled: Hashable
     #: The bands of the whole level, if it was weighed at once.
     bands: tuple[Volume, ...]
+    #: Its caller leaves cores idle, so many planes at once are shared among them.
+    spreads: bool = False
 
     def stack(self, a: Stack, b: Stack) -> Stack:
         def fill(start: int, stop: int, out: Volume) -> None:
@@ -154,15 +157,20 @@ class HermiteLevel:
         def near(reach: int) -> slice:
             return slice(*(at - origin // step for at in self._windows(start, stop, reach)))
 
+        def spread(work: Callable[[int, int], object], first: int, last: int) -> None:
+            size = out.size if self.spreads and not self.level and len(out) >= MANY_PLANES else 0
+            over_slabs(lambda i, j: work(first + i, first + j), last - first, size)
+
         own, keeps_both = near(0), settings.rule == "keep-both"
         if keeps_both:
             bands = tuple(band[origin // step :][: len(a) // step + 1] for band in self.bands)
             if not bands:
                 bands = _empty_bands(a.shape, step, self.level)
-                _weigh(a, b, scales, settings, self.level, bands, own.start, own.stop)
+                weigh = partial(_weigh, a, b, scales, settings, self.level, bands)
+                spread(weigh, own.start, own.stop)
             low_a, low_b, m, m_b, room = bands
         else:
-            (low_a, low_b, m), room = self._decide(a, b, near), _NO_ROOM
+            (low_a, low_b, m), room = self._decide(a, b, near, spread), _NO_ROOM
         low = np.empty_like(low_a)
         low[own] = self.low(own.start + origin // step, low_a[own], low_b[own], room[own])
 
@@ -183,7 +191,8 @@ class HermiteLevel:
         else:
             each_window(synthesis.remainder, m)
             work = partial(synthesis.synthesise, a, b, scales, m, low, step)
-        work(out, start - origin, stop - origin)
+        shift = start - origin
+        spread(lambda i, j: work(out[i - shift : j - shift], i, j), shift, stop - origin)
 
     @property
     def _radius(self) -> int:
@@ -202,7 +211,7 @@ class HermiteLevel:
         return max(first - reach, 0), min(last + reach, window_count(self.size, step))
 
     def _decide(
-        self, a: Volume, b: Volume, near: Callable[[int], slice]
+        self, a: Volume, b: Volume, near: Callable[[int], slice], spread: Callable[..., None]
     ) -> tuple[Volume, Volume, Volume]:
         """The two low bands and the weight map."""
         rule, step, scales, radius = (
@@ -216,8 +225,12 @@ class HermiteLevel:
         measure = _MEASURES.get(rule, analysis.GRADIENT)
         low_a, low_b, of_a, m = _empty_bands(a.shape, step, 0)[:4]
         of_b = np.empty_like(of_a) if separate else of_a
-        analysis.analyse(a, *scales[:2], step, measure, False, low_a, of_a, *wide)
-        analysis.analyse(b, *scales[2:], step, measure, not separate, low_b, of_b, *wide)
+
+        def analyse(first: int, last: int) -> None:
+            analysis.analyse(a, *scales[:2], step, measure, False, low_a, of_a, first, last)
+            analysis.analyse(b, *scales[2:], step, measure, not separate, low_b, of_b, first, last)
+
+        spread(analyse, *wide)
         if rule == "salience-match":
             decision.by_salience(of_a, of_b, radius, np.float32(MATCH_THRESHOLD), m, *own)
         else:
