@@ -69,7 +69,7 @@ def _lettering(text: str, colour: str, shade: str, size: int, bold: bool, ratio:
 def fill_around(painter: QPainter, area: QRectF, hole: QRectF, rgb: int) -> None:
     """It reaches a pixel into the hole, so that a scaled screen shows no seam."""
     x, y, wide, tall, colour = area.x(), area.y(), area.width(), area.height(), QColor.fromRgb(rgb)
-    left, top, right, bottom = hole.adjusted(1, 1, -1, -1).getCoords()
+    left, top, right, bottom = hole.left() + 1, hole.top() + 1, hole.right() - 1, hole.bottom() - 1
     for side in (
         (x, y, left - x, tall),
         (right, y, x + wide - right, tall),
