@@ -69,5 +69,5 @@ def _votes(plane: Plane) -> list[Plane]:
         for total, radius in zip(votes, RADII, strict=True):
             dx, dy = round(radius * np.cos(angle)), round(radius * np.sin(angle))
             for x, y in ((pad + dx, pad + dy), (pad - dx, pad - dy)):
-                total += facing[y : y + rows, x : x + columns]
+                np.add(total, facing[y : y + rows, x : x + columns], out=total)
     return [total / (2 * _POINTS) for total in votes]
