@@ -13,7 +13,7 @@ from skimage.exposure import match_histograms
 from timing import race
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from support import films, smears
+from support import slides, smears
 from trasluz.stain import (
     BUILT_IN,
     METHODS,
@@ -42,7 +42,7 @@ def photographs():
     kinds = {"smear-thick": "thick", "smear-one-cell": "cut-out"}
     for file in sorted(IMAGES.glob("smear-*/*"), key=lambda file: file.stem in SET_ASIDE):
         if file.suffix.lower() in (".jpg", ".png") and file.stem != "Mask":
-            yield file.stem, kinds.get(file.parent.name, "thin"), films.shrunk(smears.read(file))
+            yield file.stem, kinds.get(file.parent.name, "thin"), slides.shrunk(smears.read(file))
 
 
 def references():
@@ -176,17 +176,17 @@ def specks():
     many results the check warns."""
     models = references()
     for name, kind, picture in photographs():
-        copies = [picture, films.restained(picture, 2), films.restained(picture, 0.5)]
+        copies = [picture, slides.restained(picture, 2), slides.restained(picture, 0.5)]
         copies += [smears.lit(picture, cast) for cast in smears.CASTS[:3]]
         if kind == "thin":
-            copies += films.cut_outs(picture, cell_mask(smears.wrap(picture)).picture() > 0, 2)
+            copies += slides.cut_outs(picture, cell_mask(smears.wrap(picture)).picture() > 0, 2)
         shares, warned = [], []
         for n, copy in enumerate(copies):
-            copy, planted = films.with_specks(copy, seed=n)
+            copy, planted = slides.with_specks(copy, seed=n)
             smear = Smear(smears.wrap(copy))
             for model in models[:1] if n > 1 else models:
                 result = normalise(smear, model)
-                shares += list(films.kept(copy, result.picture(), planted))
+                shares += list(slides.kept(copy, result.picture(), planted))
                 warned.append(any(note.warning for note in result.notes))
         short = int((np.array(shares) < 0.9).any(axis=1).sum())
         row(name, len(shares), short, *np.nanmin(shares, axis=0), f"{sum(warned)} of {len(warned)}")
@@ -224,16 +224,16 @@ def kinds():
     for name, kind, picture in photographs():
         rows, columns = (side // 3 for side in picture.shape[:2])
         copies = [picture, smears.lit(picture, smears.CASTS[1])]
-        copies += [films.compressed(films.restained(picture, each)) for each in (0.5, 2)]
+        copies += [slides.compressed(slides.restained(picture, each)) for each in (0.5, 2)]
         if kind != "cut-out":
             copies += [cv2.GaussianBlur(picture, (0, 0), 3), picture[rows:-rows, columns:-columns]]
         cases = [(kind, copy) for copy in copies]
         if kind == "thin":
             mask = cell_mask(smears.wrap(picture)).picture() > 0
-            cases += [("cut-out", cell) for cell in films.cut_outs(picture, mask, 8, seed=1)]
+            cases += [("cut-out", cell) for cell in slides.cut_outs(picture, mask, 8, seed=1)]
         for truth, copy in cases:
-            told[truth, "set aside" if name in SET_ASIDE else ""][films.kind_of(copy)] += 1
-    told["thick", "rendered"].update(films.kind_of(films.thick_film(n)) for n in range(100, 160))
+            told[truth, "set aside" if name in SET_ASIDE else ""][slides.kind_of(copy)] += 1
+    told["thick", "rendered"].update(slides.kind_of(slides.thick_film(n)) for n in range(100, 160))
     for case, counts in told.items():
         row(*case, dict(counts))
 

@@ -104,7 +104,12 @@ def _is_section(search: PupilSearch) -> bool:
 def _has_lens(image: Image, search: PupilSearch) -> bool:
     """Whether a dark picture with no very clear pupil plainly shows a lens behind a cornea."""
     pupil = search.pupil
-    if pupil is None or search.grey or pupil.visible.support > 0.75 or not _is_dark(search):
+    if pupil is None or search.grey or not _is_dark(search):
+        return False
+    # An amber nucleus can pass for a clear reflex, but the cortex in front of it is grey or blue.
+    colours = pupil.margin.colours(search.view.rgb, 0.6, 0.8).reshape(-1, 3)
+    cortex = pupil.reflex > 0 and np.mean(colours[:, 2] > 0.8 * colours[:, 0]) > 0.15
+    if pupil.visible.support > 0.75 and not cortex:
         return False
     lens = find_lens(image, 1, Progress())
     return lens is not None and lens.axis.evidence > PLAIN_LENS

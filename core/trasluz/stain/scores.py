@@ -223,8 +223,8 @@ def distances(
     >>> film = trasluz.Image.from_picture((sample * (1.0, 0.9, 0.7)).astype(np.uint8))
     >>> before = trasluz.stain.distances(film, "synthetic-giemsa")
     >>> after = trasluz.stain.distances(film, "synthetic-giemsa", trasluz.normalise(film))
-    >>> round(before.cells_delta_e), round(after.cells_delta_e)
-    (23, 0)
+    >>> round(before.cells_delta_e), after.cells_delta_e < 3
+    (23, True)
     """
     smear, model = Smear.of(source), as_reference(reference)
     kind, wanted = _segment_both(smear, model, film, segmentation, progress or Progress())

@@ -6,7 +6,7 @@ import pytest
 import tifffile
 from PIL import Image as Pillow
 
-from support import films, smears
+from support import slides, smears
 from support.smears import generated, lit, wrap
 from trasluz.stain import normalise
 
@@ -66,7 +66,7 @@ def test_a_folder_goes_on_past_its_failures_and_keeps_depth(cli, here):
 
 
 def test_the_kind_and_the_kept_contrast_are_reported(cli, here):
-    Pillow.fromarray(films.thick_film(2)).save("in/thick.png")
+    Pillow.fromarray(slides.thick_film(2)).save("in/thick.png")
     status, out, err = cli("normalise", "in", "-o", "out", "--mask-out", "masks")
     assert status == 0 and "ΔE" not in out
     assert "a.png: Thin film. Small objects keep" in out and "thick.png: Thick film." in out

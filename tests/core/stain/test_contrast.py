@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from skimage.color import rgb2lab
 
-from support import films, smears
+from support import slides, smears
 from support.smears import generated, lit, real, wrap
 from trasluz.errors import GeometryError
 from trasluz.scene.model import Layer, Recipe, Scene
@@ -17,8 +17,8 @@ from trasluz.stain import BUILT_IN, Smear, as_reference, check_structure, distan
 
 ALTERED = {
     "plain": lambda picture: picture,
-    "overstained": lambda picture: films.restained(picture, 3),
-    "understained": lambda picture: films.restained(picture, 0.4),
+    "overstained": lambda picture: slides.restained(picture, 3),
+    "understained": lambda picture: slides.restained(picture, 0.4),
     "warm": lambda picture: lit(picture, smears.CASTS[0]),
     "green": lambda picture: lit(picture, smears.CASTS[2]),
 }
@@ -40,15 +40,17 @@ def test_every_labelled_cell_keeps_its_contrast(data):
 def test_planted_specks_keep_their_contrast(kind, change):
     picture, mask = generated(radius=24, shape=(480, 640))
     if kind != "thin":
-        picture = films.thick_film(1) if kind == "thick" else next(films.cut_outs(picture, mask, 1))
-    picture, specks = films.with_specks(ALTERED[change](picture))
-    shares = films.kept(picture, normalise(wrap(picture)).picture(), specks)
+        picture = (
+            slides.thick_film(1) if kind == "thick" else next(slides.cut_outs(picture, mask, 1))
+        )
+    picture, specks = slides.with_specks(ALTERED[change](picture))
+    shares = slides.kept(picture, normalise(wrap(picture)).picture(), specks)
     assert 0.9 <= np.nanmin(shares) <= np.nanmax(shares) < 2.2
 
 
 def test_a_pale_film_nears_the_reference_without_noise_clipping_or_new_hues():
     clean, mask = generated(radius=24, shape=(480, 640))
-    pale, specks = films.with_specks(films.restained(clean, 0.6))
+    pale, specks = slides.with_specks(slides.restained(clean, 0.6))
     smear = Smear(wrap(lit(pale, (0.85, 0.95, 0.8))))
     result = normalise(smear)
     assert distances(smear, BUILT_IN, result).cells_delta_e < 6
@@ -72,7 +74,7 @@ def test_a_reference_stays_as_it_is():
 
 
 def test_overstained_cells_stay_dark_where_the_diagonal_model_fades_them():
-    smear = Smear(wrap(films.restained(generated(radius=24, shape=(480, 640))[0], 3)))
+    smear = Smear(wrap(slides.restained(generated(radius=24, shape=(480, 640))[0], 3)))
     notes = {note.code: note.warning for note in normalise(smear).notes}
     assert notes == {"stain-cells-stay-darker": False}
     assert "stain-structure-lost" in {n.code for n in normalise(smear, method="diagonal").notes}

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from skimage.color import rgb2lab
 
-from support import films, smears
-from support.films import kind_of
+from support import slides, smears
+from support.slides import kind_of
 from support.smears import generated, lit, wrap
 from trasluz.stain import BUILT_IN, Smear, cell_mask, distances, normalise
 
@@ -15,32 +15,32 @@ def codes(image):
 
 @pytest.fixture(scope="module")
 def thick(data):
-    return films.shrunk(smears.read(data / "images" / "smear-thick" / "Lacuna1.jpg"), 1000)
+    return slides.shrunk(smears.read(data / "images" / "smear-thick" / "Lacuna1.jpg"), 1000)
 
 
 def test_real_pictures_are_told_apart(data):
     for folder, kind in (("thick", "thick"), ("one-cell", "cut-out"), ("bccd", "thin")):
         for file in (data / "images" / f"smear-{folder}").glob("*.[jp][pn]g"):
-            assert kind_of(films.shrunk(smears.read(file))) == kind, file.name
+            assert kind_of(slides.shrunk(smears.read(file))) == kind, file.name
     assert kind_of(smears.read(data / "images" / "he-tiles" / "source.png")) == "dense"
 
 
 def test_rendered_pictures_are_told_apart():
-    assert [kind_of(films.thick_film(seed, (300, 400))) for seed in range(10)].count("thick") >= 9
+    assert [kind_of(slides.thick_film(seed, (300, 400))) for seed in range(10)].count("thick") >= 9
     picture, mask = generated()
-    thin = [generated(cover=0.08)[0], generated(cover=0.8)[0], films.restained(picture, 0.3)]
+    thin = [generated(cover=0.08)[0], generated(cover=0.8)[0], slides.restained(picture, 0.3)]
     assert set(map(kind_of, [*thin, cv2.GaussianBlur(picture, (0, 0), 2)])) == {"thin"}
-    cells = list(films.cut_outs(picture, mask, 5))
-    assert set(map(kind_of, [*cells, *map(films.compressed, cells)])) == {"cut-out"}
+    cells = list(slides.cut_outs(picture, mask, 5))
+    assert set(map(kind_of, [*cells, *map(slides.compressed, cells)])) == {"cut-out"}
     assert (kind_of(smears.dense()), kind_of(smears.blank())) == ("dense", "refused")
 
 
 def test_a_thick_films_mottle_does_not_become_islands(thick):
     smear = Smear(wrap(thick))
     result, old = normalise(smear), normalise(smear, method="diagonal")
-    assert films.mottle_growth(thick, result.picture()) <= 1.2
+    assert slides.mottle_growth(thick, result.picture()) <= 1.2
     assert not codes(result)
-    assert films.mottle_growth(thick, old.picture()) > 1.5
+    assert slides.mottle_growth(thick, old.picture()) > 1.5
     assert codes(old) >= {"stain-not-thin-film", "stain-structure-invented"}
 
 
@@ -52,7 +52,7 @@ def test_a_thick_films_cast_and_shade_are_corrected(thick):
 
 
 def test_a_thick_film_has_no_mask_unless_it_is_called_thin():
-    smear = Smear(wrap(films.thick_film(2)))
+    smear = Smear(wrap(slides.thick_film(2)))
     mask = cell_mask(smear)
     assert not mask.data.any() and codes(mask) == {"stain-thick-film-no-mask"}
     found = distances(smear, BUILT_IN)
@@ -74,7 +74,7 @@ def test_a_cut_out_keeps_its_body_and_its_surround(data):
 @pytest.mark.parametrize("film", ["thick", "cut-out", "dense"])
 def test_any_picture_can_be_given_a_cautious_kind_and_gains_no_structure(film):
     picture, mask = generated()
-    for each in (picture, smears.dense(), next(films.cut_outs(picture, mask, 1))):
+    for each in (picture, smears.dense(), next(slides.cut_outs(picture, mask, 1))):
         result = normalise(wrap(each), film=film)
         assert result.history[-1].parameters["film"] == film
         assert "stain-structure-invented" not in codes(result)

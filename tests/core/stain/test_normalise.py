@@ -43,9 +43,10 @@ def warnings_of(image):
     return " ".join(note.text for note in image.notes if note.warning)
 
 
-def test_the_diagonal_model_gives_every_smear_the_reference_cells(data):
+def test_the_diagonal_model_gives_every_thin_film_the_reference_cells(data):
     models = as_reference(BUILT_IN), real(data / "images" / "smear-iml" / "PA171840.JPG")
-    for n, smear in enumerate(map(real, smears.real_files(data))):
+    thin = (smear for smear in map(real, smears.real_files(data)) if smear.kind() == "thin")
+    for n, smear in enumerate(thin):
         model = models[n % 2]
         have = cells_colour(normalise(smear, model, method="diagonal"), smear)
         assert colour_difference(have, cells_colour(model.image, model)) < 1

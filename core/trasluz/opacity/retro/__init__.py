@@ -12,7 +12,7 @@ from trasluz._shared.values import LUMA
 from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.metadata import Note
-from trasluz.opacity.reading import PupilView, Reading
+from trasluz.opacity.reading import RADIUS, PupilView, Reading
 from trasluz.opacity.refusals import UnusablePicture
 from trasluz.opacity.resampled_view import Mask, Plane, ResampledView, blurred
 from trasluz.opacity.retro.grain import (
@@ -24,7 +24,7 @@ from trasluz.opacity.retro.grain import (
     without_arcs,
 )
 from trasluz.opacity.retro.pallor import pallor, whiteness
-from trasluz.opacity.retro.planes import CLIPPED, extended, quantile
+from trasluz.opacity.retro.planes import CLIPPED, extended, offsets, quantile
 from trasluz.opacity.retro.reflections import flashes, front_lit, ghosts, lashes
 from trasluz.opacity.retro.screen import descreened
 from trasluz.opacity.retro.shadows import Shadows, shadows, unclipped
@@ -129,7 +129,9 @@ def _doubts(
                 code="opacity-reflex-uneven",
             )
         )
-    if dark.central > 0.05 and clear.sum() > 0.8 * trusted.sum():
+    middle = trusted & (np.hypot(*offsets(trusted)) < 0.3 * RADIUS)
+    uncounted = clear[middle].sum() >= 0.5 * middle.sum() and clear.sum() > 0.8 * trusted.sum()
+    if dark.central > 0.05 and uncounted:
         texts.append(
             msg(
                 "The middle of the reflex has a shadow too faint to count, as a nuclear cataract"

@@ -130,29 +130,36 @@ class Visits:
     def verdict(self) -> str:
         """One sentence on how the opaque area changed."""
         old, new, part = self._compared
-        figures: dict[str, Any] = {"old": old, "new": new, "change": new - old}
         if part and self.changed:
             return msg(
                 "In the part of the lens that both visits show, the opaque area went from"
                 " {old:.1f}% to {new:.1f}% ({change:+.1f} points).",
-                **figures,
+                old=old,
+                new=new,
+                change=new - old,
             )
         if part:
             return msg(
                 "In the part of the lens that both visits show, the opaque area went from"
                 " {old:.1f}% to {new:.1f}% ({change:+.1f} points), which is no more than taking"
                 " the photograph again can change it.",
-                **figures,
+                old=old,
+                new=new,
+                change=new - old,
             )
         if self.changed:
             return msg(
                 "The opaque area went from {old:.1f}% to {new:.1f}% ({change:+.1f} points).",
-                **figures,
+                old=old,
+                new=new,
+                change=new - old,
             )
         return msg(
             "The opaque area went from {old:.1f}% to {new:.1f}% ({change:+.1f} points), which"
             " is no more than taking the photograph again can change it.",
-            **figures,
+            old=old,
+            new=new,
+            change=new - old,
         )
 
     @property
