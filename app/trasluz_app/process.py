@@ -58,6 +58,10 @@ def stopping_on_signals() -> Iterator[None]:
 def short_lived() -> Iterator[None]:
     """For a command that does one piece of work. Most of its objects belong to libraries and last
     to the end, so searching them for garbage, meanwhile and again at the exit, only takes time."""
+    from numpy._core.multiarray import _set_madvise_hugepage  # type: ignore[attr-defined]
+
+    # A virtual machine can take seconds to supply huge pages, and one pass gains little from them.
+    huge = _set_madvise_hugepage(False)
     earlier, interval = gc.get_threshold(), sys.getswitchinterval()
     gc.set_threshold(200_000)
     # A thread that reads or computes would wait 5 ms after each step for one that imports.
@@ -67,6 +71,7 @@ def short_lived() -> Iterator[None]:
     try:
         yield
     finally:
+        _set_madvise_hugepage(huge)
         gc.set_threshold(*earlier)
         sys.setswitchinterval(interval)
 
