@@ -16,6 +16,8 @@ from trasluz.progress import Progress
 _SCANS = {"CR", "DX", "MG", "PX", "IO", "XA", "RF", "CT", "MR", "PT", "NM", "US", "OPT", "SM", "GM"}
 #: A lens with this much evidence of a cornea outweighs a round edge.
 PLAIN_LENS = 1.9
+#: Less will do in a picture that is mostly black, as no eye in diffuse light is.
+LENS_IN_BLACK = 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,19 +106,20 @@ def _is_section(search: PupilSearch) -> bool:
 def _has_lens(image: Image, search: PupilSearch) -> bool:
     """Whether a dark picture with no very clear pupil plainly shows a lens behind a cornea."""
     pupil = search.pupil
-    if pupil is None or search.grey or not _is_dark(search):
+    if search.grey or not _is_dark(search):
         return False
-    # An amber nucleus can pass for a clear reflex, but the cortex in front of it is grey or blue.
-    colours = pupil.margin.colours(search.view.rgb, 0.6, 0.8).reshape(-1, 3)
-    cortex = pupil.reflex > 0 and np.mean(colours[:, 2] > 0.8 * colours[:, 0]) > 0.15
-    if pupil.visible.support > 0.75 and not cortex:
-        return False
+    if pupil is not None and pupil.visible.support > 0.75:
+        # An amber nucleus can pass for a reflex, but the cortex in front of it is grey or blue.
+        colours = pupil.margin.colours(search.view.rgb, 0.6, 0.8).reshape(-1, 3)
+        if pupil.reflex <= 0 or np.mean(colours[:, 2] > 0.8 * colours[:, 0]) < 0.15:
+            return False
     lens = find_lens(image, 1, Progress())
-    return lens is not None and lens.axis.evidence > PLAIN_LENS
+    unlit = (pupil is None or pupil.reflex <= 0) and _is_dark(search, 0.1)
+    return lens is not None and lens.axis.evidence > (LENS_IN_BLACK if unlit else PLAIN_LENS)
 
 
-def _is_dark(search: PupilSearch) -> bool:
-    return bool(np.median(search.view.rgb[::3, ::3].max(axis=2)) < 0.25)
+def _is_dark(search: PupilSearch, level: float = 0.25) -> bool:
+    return bool(np.median(search.view.rgb[::3, ::3].max(axis=2)) < level)
 
 
 def _is_skin(rgb: Plane) -> bool:

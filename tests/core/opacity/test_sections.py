@@ -116,5 +116,5 @@ def test_a_real_lens_is_found_however_the_picture_lies(data, eye):
     ends = 4 * np.array([axis["front"], axis["back"]])
     np.testing.assert_allclose(ends, [(front, y), (back, y)], atol=0.08 * (back - front))
     tilted = cv2.warpAffine(pixels, cv2.getRotationMatrix2D((500, 330), 12, 0.8), (1000, 668))
-    for other in (pixels[:, ::-1], tilted):
+    for other in (pixels[:, ::-1], np.rot90(pixels), tilted):
         assert np.linalg.norm(lab(measure_eye(photograph(other))) - lab(section)) < 2

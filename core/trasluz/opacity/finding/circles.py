@@ -64,7 +64,7 @@ def _votes(plane: Plane) -> list[Plane]:
     votes: list[Plane] = [np.zeros_like(energy) for _ in RADII]
     for angle in np.arange(_POINTS // 2) * 2 * np.pi / _POINTS:
         shares = np.cos(2 * angle), np.sin(2 * angle), np.cos(4 * angle), np.sin(4 * angle)
-        facing = cv2.addWeighted(harmonics[0], shares[0], harmonics[1], shares[1], 0)
+        facing: Plane = cv2.addWeighted(harmonics[0], shares[0], harmonics[1], shares[1], 0)
         facing += cv2.addWeighted(harmonics[2], shares[2], harmonics[3], shares[3], 0)
         for total, radius in zip(votes, RADII, strict=True):
             dx, dy = round(radius * np.cos(angle)), round(radius * np.sin(angle))
