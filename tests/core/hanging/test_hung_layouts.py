@@ -181,6 +181,11 @@ def test_a_layouts_file_that_cannot_be_read_does_not_stop_a_study(three, tmp_pat
         assert not hung(tmp_path).notes
 
 
+def assert_same_picture(written, drawn):
+    """The command draws with NumPy, which may round a level the other way."""
+    np.testing.assert_allclose(np.array(written, int), np.array(drawn, int), rtol=0, atol=1)
+
+
 @pytest.mark.parametrize("saved", [None, DefaultLayout("side-by-side", "coronal")])
 def test_a_snapshot_draws_what_opens(cli, tmp_path, saved):
     study, out = write_study(tmp_path / "study", *pet_ct()), tmp_path / "out.png"
@@ -188,7 +193,7 @@ def test_a_snapshot_draws_what_opens(cli, tmp_path, saved):
     assert cli("snapshot", study, "-o", out, "--size", 200, 180)[0] == 0
     with Picture.open(out) as picture:
         assert picture.size == ((604, 180) if saved else (402, 362))
-        np.testing.assert_array_equal(picture, snapshot(hung(study).state, (200, 180)))
+        assert_same_picture(picture, snapshot(hung(study).state, (200, 180)))
 
 
 def test_a_snapshot_of_several_patients_says_so(cli, tmp_path):
@@ -205,7 +210,7 @@ def test_a_snapshot_turns_its_planes(cli, tmp_path):
     state = hung(study).state
     turned = replace(state, view=state.view.looking(state.group, rotation=(30, 0, 0)))
     with Picture.open(out) as picture:
-        np.testing.assert_array_equal(picture, snapshot(turned, (99, 99)))
+        assert_same_picture(picture, snapshot(turned, (99, 99)))
         assert not np.array_equal(picture, snapshot(state, (99, 99)))
 
 
