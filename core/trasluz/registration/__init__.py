@@ -20,7 +20,7 @@ array([12.,  2.,  2.])
 
 from trasluz._shared.transforms import checked_matrix
 from trasluz._shared.warp import Warp
-from trasluz.registration.api import Registration, aligned, register
+from trasluz.registration.api import register
 from trasluz.registration.checks import local_error, misalignment
 from trasluz.registration.files import (
     check_transform_output,
@@ -36,6 +36,7 @@ from trasluz.registration.matrices import (
     with_numbers,
 )
 from trasluz.registration.motion import Realignment, realign
+from trasluz.registration.result import Registration, aligned
 
 __all__ = [
     "LandmarkFit",

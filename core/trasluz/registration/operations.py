@@ -12,7 +12,7 @@ from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.progress import Progress
 from trasluz.registration import Realignment, Registration, realign, register
-from trasluz.registration.api import searched
+from trasluz.registration.fitting import searched
 from trasluz.registration.links import SIDES, with_partners
 from trasluz.registration.placing import MOVE_WITH, transform_of
 from trasluz.registration.placing import over as over

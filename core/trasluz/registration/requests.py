@@ -11,7 +11,8 @@ from trasluz.geometry import Floats
 from trasluz.image import Image
 from trasluz.measurement import from_json
 from trasluz.progress import Progress
-from trasluz.registration.api import Registration, left_alone, register
+from trasluz.registration.api import register
+from trasluz.registration.fitting import left_alone
 from trasluz.registration.links import (
     SIDES,
     followers,
@@ -24,6 +25,7 @@ from trasluz.registration.links import (
 )
 from trasluz.registration.matrices import to_numbers
 from trasluz.registration.placing import transform_of
+from trasluz.registration.result import Registration
 from trasluz.scene.hide_patient import layer_names, with_annotation_names
 from trasluz.scene.model import Recipe
 from trasluz.scene.state import LoadedLayer, SceneState
