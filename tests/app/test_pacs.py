@@ -50,8 +50,8 @@ def archive():
 @pytest.fixture
 def found(user, archive):
     dialog = pacs(user, archive.server)
-    user.type(dialog.terms["name"], "*Ph")
-    user.click(dialog.search)
+    user.type(dialog.query.terms["name"], "*Ph")
+    user.click(dialog.query.search)
     return dialog
 
 
@@ -71,9 +71,9 @@ def test_find_retrieve_fuse_send_and_find_the_result_in_the_same_study(user, dat
         assert form.message.text().startswith("Archive answers")
         user.click(form.ok)
 
-        user.type(dialog.terms["patient_id"], study.patient_id)
-        user.choose(dialog.modality, "PT")
-        user.click(dialog.search)
+        user.type(dialog.query.terms["patient_id"], study.patient_id)
+        user.choose(dialog.query.modality, "PT")
+        user.click(dialog.query.search)
         assert [each.study.uid for each in dialog.studies.found] == [study.uid]
         before = dialog.series.found
         pick(user, dialog.series, 1, "MR")
@@ -82,7 +82,7 @@ def test_find_retrieve_fuse_send_and_find_the_result_in_the_same_study(user, dat
         form = user.dialog(ServerDialog)
         user.choose(form.method, "get")
         user.click(form.ok)
-        user.click(dialog.search)
+        user.click(dialog.query.search)
         pick(user, dialog.series, 1, "PT")
         user.click(dialog.retrieve)
         assert listeners() == []
@@ -102,7 +102,7 @@ def test_find_retrieve_fuse_send_and_find_the_result_in_the_same_study(user, dat
             assert study.patient_id in send.facts["patient"].text()
             user.click(send.ok)
             assert dialog.message.text().startswith("Sent to Archive")
-        user.click(dialog.search)
+        user.click(dialog.query.search)
         assert [each.study.uid for each in dialog.studies.found] == [study.uid]
         assert len([each for each in dialog.series.found if each not in before]) == 2
         pick(user, dialog.series, 3, "Trasluz fuse")
@@ -117,7 +117,7 @@ def test_find_retrieve_fuse_send_and_find_the_result_in_the_same_study(user, dat
 def test_nothing_is_contacted_until_asked(user, monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", lambda *args, **options: 1 / 0)
     dialog = pacs(user)
-    assert not any(each.isEnabled() for each in (dialog.search, dialog.test, dialog.send))
+    assert not any(each.isEnabled() for each in (dialog.query.search, dialog.test, dialog.send))
     user.click(dialog.add)
     form = user.dialog(ServerDialog)
     assert form.boxes["host"].text() == form.boxes["port"].text() == ""
@@ -132,7 +132,7 @@ def test_nothing_is_contacted_until_asked(user, monkeypatch):
     user.answers.append("Remove")
     user.click(dialog.remove)
     assert Servers(Preferences()).chosen is None
-    assert not dialog.search.isEnabled()
+    assert not dialog.query.search.isEnabled()
 
 
 @pytest.mark.parametrize("ending", ["drop", "stop", "close", "quit"])
@@ -180,8 +180,8 @@ def test_a_failed_series_is_named_and_can_be_tried_again(user, method, tmp_path)
         content = file.read_bytes()
         file.write_bytes(content[:-20])
         dialog = pacs(user, replace(server, method=method))
-        user.type(dialog.terms["patient_id"], "P1")
-        user.click(dialog.search)
+        user.type(dialog.query.terms["patient_id"], "P1")
+        user.click(dialog.query.search)
         user.click(dialog.retrieve_all)
         assert states(dialog) == ["Retrieved; not an image", "⚠ Not retrieved", "Retrieved"]
         assert "Series retrieved: 2 of 3." in dialog.message.text()
@@ -198,8 +198,8 @@ def test_a_failed_series_is_named_and_can_be_tried_again(user, method, tmp_path)
 def test_a_server_that_has_gone_is_not_called_for_each_series(user, archive, monkeypatch):
     archive.answers.append(dicom_files.item(QueryRetrieveLevel="SERIES", SeriesInstanceUID="2.5"))
     dialog = pacs(user, archive.server)
-    user.type(dialog.terms["name"], "*Ph")
-    user.click(dialog.search)
+    user.type(dialog.query.terms["name"], "*Ph")
+    user.click(dialog.query.search)
     calls = []
     monkeypatch.setattr(socket, "getaddrinfo", lambda *args, **options: calls.append(args) or [])
     user.click(dialog.retrieve_all)
@@ -215,17 +215,17 @@ def test_a_missing_name_or_identifier_is_shown_before_sending(user, found, tmp_p
 
 def test_the_folder_is_emptied_and_a_session_opens_after_retrieving_again(user, found):
     user.click(found.retrieve_all)
-    assert "computer: 1 " in found.usage.text()
-    user.click(found.empty)
+    assert "computer: 1 " in found.kept.usage.text()
+    user.click(found.kept.empty)
     assert "close them first" in found.message.text()
     user.paths.append(user.folder / "work")
     user.do("save session")
     session = user.window.document.path
     user.do("close all")
     user.answers.append("Delete")
-    user.click(found.empty)
+    user.click(found.kept.empty)
     assert not any(own_store().folder.iterdir())
-    assert "computer: 0 " in found.usage.text()
+    assert "computer: 0 " in found.kept.usage.text()
     user.click(found.retrieve_all)
     assert user.open(session).image.shape == (8, 8, 4)
 

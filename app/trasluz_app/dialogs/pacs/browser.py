@@ -4,11 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from PySide6.QtCore import QUrl
-from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import QGridLayout, QWidget
+from PySide6.QtWidgets import QWidget
 
-from trasluz.display.export import files_of
 from trasluz.display.pane_labels import date_text, patient_text
 from trasluz.errors import TrasluzError
 from trasluz.i18n import joined, msg
@@ -17,8 +14,10 @@ from trasluz.io.dicom import network
 from trasluz.io.dicom.network import FoundSeries, FoundStudy, Server
 from trasluz.metadata import Note
 from trasluz_app.dialogs import files
-from trasluz_app.dialogs.pacs.base import TalkingDialog, text_box
+from trasluz_app.dialogs.pacs.base import TalkingDialog
+from trasluz_app.dialogs.pacs.kept import KeptStudies
 from trasluz_app.dialogs.pacs.lists import Listing
+from trasluz_app.dialogs.pacs.query import QueryForm
 from trasluz_app.dialogs.pacs.retrieval import Retrieval, fetch
 from trasluz_app.dialogs.pacs.send import SendDialog
 from trasluz_app.dialogs.pacs.server import ServerDialog, echo_from
@@ -26,34 +25,8 @@ from trasluz_app.dialogs.pacs.settings import Servers, own_store
 from trasluz_app.state.patients import Patients
 from trasluz_app.state.preferences import Preferences
 from trasluz_app.state.workspace import Workspace
-from trasluz_app.widgets.basics import Chooser, Elided, button, described, label, row
+from trasluz_app.widgets.basics import Chooser, button, label, row
 
-#: For each term of `find_studies`: its label, its tooltip and a hint.
-_TERMS = {
-    "name": (
-        msg("Patient's name"),
-        msg("The start of the name; * stands for anything"),
-        msg("Family, Given"),
-    ),
-    "patient_id": (msg("Patient ID"), msg("The whole identifier"), ""),
-    "accession": (msg("Accession number"), msg("The whole number"), ""),
-    "since": (msg("From"), msg("The first study date, with the year first"), msg("YYYY-MM-DD")),
-    "until": (msg("To"), msg("The last study date, with the year first"), msg("YYYY-MM-DD")),
-}
-_MODALITIES = {
-    "": msg("Any"),
-    "MR": msg("MR"),
-    "CT": msg("CT"),
-    "PT": "PET",
-    "NM": "SPECT (NM)",
-    "CR": "CR",
-    "DX": "DX",
-    "MG": "MG",
-    "US": "US",
-    "XA": "XA",
-    "OP": "OP",
-    "OT": "OT",
-}
 #: The column that says what became of a series.
 _STATE = 4
 
@@ -70,7 +43,7 @@ class PacsDialog(TalkingDialog):
         open_study: Callable[[Catalogue, Sequence[Note]], object],
     ) -> None:
         super().__init__(parent, "PACS", workspace.jobs)
-        self._workspace, self._patients, self._open_study = workspace, patients, open_study
+        self._workspace, self._open_study = workspace, open_study
         self._retrieval: Retrieval | None = None
         self._servers, self._store = Servers(preferences), own_store()
         #: The work in hand changes files, so a click in a list must not replace it.
@@ -78,7 +51,8 @@ class PacsDialog(TalkingDialog):
         #: Warnings that the list of series is not the whole study.
         self._listing: list[Note] = []
         self.body.addWidget(self._server_row())
-        self.body.addLayout(self._search_rows())
+        self.query = QueryForm(self._search)
+        self.body.addWidget(self.query)
         self.studies: Listing[FoundStudy] = Listing(
             msg("Studies found"),
             msg("Choose a study to see its series"),
@@ -119,20 +93,20 @@ class PacsDialog(TalkingDialog):
         self.body.addWidget(row(self.retrieve, self.retrieve_all, None, self.send))
         self.message.setMinimumHeight(2 * self.fontMetrics().lineSpacing() + 4)
         self.body.addWidget(self.activity)
-        self.body.addWidget(self._store_row())
+        self.body.addWidget(self._store_row(patients))
         self.resize(980, 600)
         workspace.changed.connect(self.refresh)
         self._show_servers()
-        self._show_usage()
-        (self.terms["name"] if self._servers.chosen else self.add).setFocus()
+        self.kept.measure()
+        (self.query.terms["name"] if self._servers.chosen else self.add).setFocus()
 
     def refresh(self) -> None:
         self._storing = self._storing and self.working
         free = not self._storing
         usable = free and self.server.value() is not None
-        for control in (self.server, self.change, self.remove, self.test, self.search):
+        for control in (self.server, self.change, self.remove, self.test, self.query.search):
             control.setEnabled(usable)
-        for each in (self.add, self.studies, self.empty):
+        for each in (self.add, self.studies, self.kept.empty):
             each.setEnabled(free)
         self.retrieve.setEnabled(usable and bool(self.series.selectedItems()))
         self.retrieve_all.setEnabled(usable and bool(self.series.found))
@@ -154,6 +128,9 @@ class PacsDialog(TalkingDialog):
     def _server(self) -> Server:
         return self._servers.named[self.server.value()]
 
+    def _begin_storing(self) -> None:
+        self._storing = True
+
     def _server_row(self) -> QWidget:
         self.server = Chooser(msg("Server"), msg("The PACS to talk to"), {}, self._choose)
         self.server.setMinimumWidth(300)
@@ -169,34 +146,10 @@ class PacsDialog(TalkingDialog):
             label(msg("Server")), self.server, self.test, None, self.add, self.change, self.remove
         )
 
-    def _search_rows(self) -> QGridLayout:
-        self.terms = {term: text_box(*words) for term, words in _TERMS.items()}
-        self.modality = Chooser(
-            msg("Modality"), msg("Studies with a series of this kind"), _MODALITIES
-        )
-        self.search = button(
-            msg("&Search"), msg("List the studies that match"), self._search, primary=True
-        )
-        grid = QGridLayout()
-        grid.setVerticalSpacing(2)
-        names = [*(name for name, _, _ in _TERMS.values()), msg("Modality")]
-        for column, control in enumerate((*self.terms.values(), self.modality)):
-            grid.addWidget(label(names[column], "hint"), 0, column)
-            grid.addWidget(control, 1, column)
-            grid.setColumnStretch(column, 2 if column else 3)
-        for box in self.terms.values():
-            box.returnPressed.connect(self.search.click)
-        grid.addWidget(self.search, 1, grid.columnCount())
-        return grid
-
-    def _store_row(self) -> QWidget:
-        self.usage = described(Elided(), msg("Retrieved studies"), str(self._store.folder))
-        self.reveal = button(msg("Show the &folder"), str(self._store.folder), self._reveal)
-        self.empty = button(
-            msg("Empt&y it…"), msg("Delete the retrieved studies here"), self._empty
-        )
+    def _store_row(self, patients: Patients) -> QWidget:
+        self.kept = KeptStudies(self, self._jobs, patients, self._store, self._begin_storing)
         close = button(msg("&Close"), msg("Close this window"), self.reject)
-        holder: Any = row(self.usage, self.reveal, self.empty, close)
+        holder: Any = row(self.kept, close)
         holder.layout().setStretch(0, 1)
         return holder
 
@@ -230,8 +183,7 @@ class PacsDialog(TalkingDialog):
             self._show_servers()
 
     def _search(self) -> None:
-        server, terms = self._server, {term: box.text() for term, box in self.terms.items()}
-        terms["modality"] = self.modality.value()
+        server, terms = self._server, self.query.values()
         self._forget()
         self.talk(
             msg("Searching {server}…", server=server.label),
@@ -283,7 +235,7 @@ class PacsDialog(TalkingDialog):
 
         def arrived(catalogue: Catalogue) -> None:
             retrieval.arrived[retrieval.waiting[0]] = catalogue
-            self._show_usage()
+            self.kept.measure()
             go_on()
 
         def failed(error: TrasluzError) -> None:
@@ -300,7 +252,7 @@ class PacsDialog(TalkingDialog):
             if not (waiting := retrieval.waiting):
                 self._conclude(retrieval, listing)
                 return
-            self._storing = True
+            self._begin_storing()
             self.talk(
                 msg(
                     "Retrieving series {count} of {total}…",
@@ -343,68 +295,8 @@ class PacsDialog(TalkingDialog):
     def _send(self) -> None:
         SendDialog(self, self._workspace, self._server).open()
 
-    def _show_usage(self) -> None:
-        store = self._store
-
-        def show(usage: tuple[int, int]) -> None:
-            count, size = usage[0], usage[1] / 1e6
-            said = msg(
-                "Studies kept on this computer: {count} ({size:.0f} MB), in {folder}",
-                count=count,
-                size=size,
-                folder=store.folder,
-            )
-            self.usage.setText(said)
-
-        self._jobs.submit(
-            (self._key, "usage"),
-            msg("Measuring a folder"),
-            lambda _: store.usage(),
-            show,
-            quiet=True,
-        )
-
     def done(self, result: int) -> None:
-        self._jobs.drop((self._key, "usage"))
+        self.kept.stop_measuring()
         for child in self.findChildren(TalkingDialog):
             child.drop()
         super().done(result)
-
-    def _reveal(self) -> None:
-        try:
-            self._store.create()
-        except TrasluzError as error:
-            self.complain(error)
-            return
-        if not QDesktopServices.openUrl(QUrl.fromLocalFile(self._store.folder)):
-            self.tell(msg("The folder is {folder}.", folder=self._store.folder))
-
-    def _empty(self) -> None:
-        store = self._store
-        inside = store.folder.resolve()
-        windows = self._patients.windows
-        folders = {file.parent for w in windows for file in files_of(w.workspace.state)}
-        if any(folder.resolve().is_relative_to(inside) for folder in folders):
-            self.tell(msg("Some retrieved series are open; close them first."), warning=True)
-            return
-        question = msg(
-            "Delete every retrieved study from this computer? The PACS keeps its own. A saved"
-            " session that uses one opens again once it has been retrieved again."
-        )
-        if not files.confirm(self, question, msg("Delete")):
-            return
-
-        def finished(text: str, warning: bool = False) -> None:
-            self.tell(text, warning=warning)
-            self._show_usage()
-
-        for window in self._patients.windows:
-            window.deleting.emit(store.folder)
-        self._storing = True
-        self.talk(
-            msg("Deleting the retrieved studies…"),
-            lambda _: store.empty(),
-            lambda _: finished(msg("The retrieved studies were deleted.")),
-            failed=lambda error: finished(str(error), True),
-            writes=True,
-        )
