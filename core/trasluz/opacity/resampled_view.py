@@ -12,6 +12,7 @@ from trasluz.geometry import Floats, Geometry
 from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.measurement.polygon import filled
+from trasluz.metadata import DisplayHints, Step, WindowPreset
 from trasluz.opacity.adjustments import Shape
 
 Plane = NDArray[Any]
@@ -51,6 +52,22 @@ class ResampledView:
 
     def to_world(self, points: Floats) -> Floats:
         return self.geometry.to_world(np.insert(points, 2, 0.0, axis=-1))
+
+
+def mask_image(
+    mask: Mask, view: ResampledView, photograph: Image, name: str, step: Step, *others: Image
+) -> Image:
+    """A mask on a view's grid, as an image of 0 and 1 that lies over the photograph."""
+    return photograph.derive(
+        mask.T[:, :, np.newaxis],
+        step,
+        others=others,
+        geometry=view.geometry,
+        name=f"{photograph.label} {name.replace('_', ' ')}",
+        colour=False,
+        unit="",
+        hints=DisplayHints((WindowPreset(msg("Mask"), 0, 1),)),
+    )
 
 
 def check_photograph(image: Image) -> None:

@@ -11,7 +11,7 @@ from trasluz._shared.values import LUMA
 from trasluz.errors import ParameterError
 from trasluz.i18n import joined, msg
 from trasluz.image import Image
-from trasluz.metadata import DisplayHints, Note, Step, WindowPreset
+from trasluz.metadata import Note, Step
 from trasluz.opacity import ranges
 from trasluz.opacity.adjustments import Adjustments
 from trasluz.opacity.figures import ZONES, Figures, ZoneCounter
@@ -19,7 +19,7 @@ from trasluz.opacity.preparation import THRESHOLDS, Prepared
 from trasluz.opacity.ranges import Range
 from trasluz.opacity.reading import Reading
 from trasluz.opacity.refusals import UnusablePicture
-from trasluz.opacity.resampled_view import Mask, Plane, ResampledView
+from trasluz.opacity.resampled_view import Mask, Plane, ResampledView, mask_image
 from trasluz.opacity.separation import ChannelContrast, rank_channels
 
 NOT_VALIDATED = msg(
@@ -104,16 +104,7 @@ class Opacity:
             raise ParameterError(
                 msg("mask must be one of {masks}, not {name!r}.", masks=", ".join(MASKS), name=name)
             )
-        photograph = self.prepared.image
-        return photograph.derive(
-            self.masks[name].T[:, :, np.newaxis],
-            self.step,
-            geometry=self.prepared.view.geometry,
-            name=f"{photograph.label} {name.replace('_', ' ')}",
-            colour=False,
-            unit="",
-            hints=DisplayHints((WindowPreset(msg("Mask"), 0, 1),)),
-        )
+        return mask_image(self.masks[name], self.prepared.view, self.image, name, self.step)
 
     @property
     def image(self) -> Image:

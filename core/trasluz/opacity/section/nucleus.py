@@ -10,13 +10,19 @@ from trasluz.colour.spaces import from_rgb
 from trasluz.geometry import Floats
 from trasluz.i18n import joined, msg
 from trasluz.image import Image
-from trasluz.metadata import DisplayHints, Note, Step, WindowPreset
+from trasluz.metadata import Note, Step
 from trasluz.opacity import ranges
 from trasluz.opacity.adjustments import Adjustments, Circle, FreehandOutline, Point
 from trasluz.opacity.figures import Figures
 from trasluz.opacity.ranges import Range
 from trasluz.opacity.refusals import NoPupil, UnusablePicture
-from trasluz.opacity.resampled_view import Plane, ResampledView, check_photograph, view_around
+from trasluz.opacity.resampled_view import (
+    Plane,
+    ResampledView,
+    check_photograph,
+    mask_image,
+    view_around,
+)
 from trasluz.opacity.scoring import NOT_VALIDATED, flat_row
 from trasluz.opacity.section.lens import LensAxis, find_lens
 from trasluz.progress import Progress
@@ -97,15 +103,7 @@ class Section:
         away = (
             self.view.distance_from(self.sample.centre) - self.sample.radius / self.view.pixel_size
         )
-        return self.image.derive(
-            (np.abs(away) < 1).T[:, :, np.newaxis],
-            self.step,
-            geometry=self.view.geometry,
-            name=f"{self.image.label} nucleus",
-            colour=False,
-            unit="",
-            hints=DisplayHints((WindowPreset(msg("Mask"), 0, 1),)),
-        )
+        return mask_image(np.abs(away) < 1, self.view, self.image, "nucleus", self.step)
 
     @property
     def step(self) -> Step:

@@ -8,8 +8,8 @@ from typing import Any
 from trasluz.errors import ParameterError
 from trasluz.i18n import joined, msg
 from trasluz.image import Image
-from trasluz.metadata import DisplayHints, Note, Step, WindowPreset
-from trasluz.opacity.resampled_view import Mask
+from trasluz.metadata import Note, Step
+from trasluz.opacity.resampled_view import Mask, mask_image
 from trasluz.opacity.scoring import NOT_VALIDATED, Opacity, flat_row
 from trasluz.opacity.visits.aligning import EyeAlignment, align_eyes
 from trasluz.opacity.visits.growth import GROWTH_MASKS, Growth, growth_figures, growth_masks
@@ -98,16 +98,8 @@ class Visits:
                 msg("mask must be one of {masks}, not {name!r}.", masks=masks, name=name)
             )
         earlier, later = self.first.prepared.image, self.second.prepared.image
-        return later.derive(
-            self.masks[name].T[:, :, None],
-            Step("opacity", self.second.step.parameters, (earlier.label, later.label)),
-            others=(earlier,),
-            geometry=self.second.prepared.view.geometry,
-            name=f"{later.label} {name}",
-            colour=False,
-            unit="",
-            hints=DisplayHints((WindowPreset(msg("Mask"), 0, 1),)),
-        )
+        step = Step("opacity", self.second.step.parameters, (earlier.label, later.label))
+        return mask_image(self.masks[name], self.second.prepared.view, later, name, step, earlier)
 
     @property
     def _compared(self) -> tuple[float, float, bool]:
