@@ -8,7 +8,7 @@ from trasluz.opacity.preparation import Prepared, prepare
 from trasluz.opacity.refusals import SlitSection
 from trasluz.opacity.scoring import Opacity, score
 from trasluz.opacity.section.change import SectionVisits
-from trasluz.opacity.section.nucleus import Section, measure_section
+from trasluz.opacity.section.nucleus import Section, measure_section, section_of
 from trasluz.opacity.visits import Visits
 from trasluz.progress import Progress
 
@@ -58,8 +58,8 @@ def measure_eye(
     if prepared is None or prepared.image is not image or not prepared.suits(adjustments):
         try:
             prepared = prepare(image, adjustments, progress=progress)
-        except SlitSection:
-            return measure_section(image, adjustments, progress=progress.part(0.5, 1))
+        except SlitSection as seen:
+            return section_of(image, adjustments, seen.lens, progress.part(0.5, 1))
     return score(prepared, adjustments)
 
 

@@ -9,7 +9,7 @@ from trasluz.opacity.finding.pupil import FoundPupil, PupilSearch, find_pupil
 from trasluz.opacity.finding.retina import retina_odds
 from trasluz.opacity.finding.slit import find_beam
 from trasluz.opacity.resampled_view import Plane
-from trasluz.opacity.section.lens import find_lens
+from trasluz.opacity.section.lens import FoundLens, find_lens
 from trasluz.progress import Progress
 
 #: DICOM modalities that are never a photograph of an eye.
@@ -29,6 +29,8 @@ class Recognition:
     search: PupilSearch
     #: Whether a pupil has lines in it that are somewhat like a retina's vessels.
     like_retina: bool = False
+    #: The lens of a slit section, if that is what it was known by.
+    lens: FoundLens | None = None
 
     @property
     def pupil(self) -> FoundPupil | None:
@@ -77,8 +79,10 @@ def recognise(image: Image, progress: Progress | None = None) -> Recognition:
     retina = retina_odds(rgb, pupil.visible.points if pupil and pupil.reflex > 0 else None)
     if retina > 0:
         return Recognition("retina", search)
-    if _is_section(search) or _has_lens(image, search):
+    if _is_section(search):
         return Recognition("slit-section", search)
+    if (lens := _plain_lens(image, search)) is not None:
+        return Recognition("slit-section", search, lens=lens)
     if pupil is not None:
         return Recognition("pupil", search, like_retina=retina > -1.5)
     if search.several or search.iris:
@@ -103,19 +107,20 @@ def _is_section(search: PupilSearch) -> bool:
     return bool(across < 1.8 and down < 0.6 and beam.length > 1.2 * pupil.margin.radius)
 
 
-def _has_lens(image: Image, search: PupilSearch) -> bool:
-    """Whether a dark picture with no very clear pupil plainly shows a lens behind a cornea."""
+def _plain_lens(image: Image, search: PupilSearch) -> FoundLens | None:
+    """The lens that a dark picture with no very clear pupil plainly shows behind a cornea."""
     pupil = search.pupil
     if search.grey or not _is_dark(search):
-        return False
+        return None
     if pupil is not None and pupil.visible.support > 0.75:
         # An amber nucleus can pass for a reflex, but the cortex in front of it is grey or blue.
         colours = pupil.margin.colours(search.view.rgb, 0.6, 0.8).reshape(-1, 3)
         if pupil.reflex <= 0 or np.mean(colours[:, 2] > 0.8 * colours[:, 0]) < 0.15:
-            return False
-    lens = find_lens(image, 1, Progress())
+            return None
+    lens = find_lens(image, Progress())
     unlit = (pupil is None or pupil.reflex <= 0) and _is_dark(search, 0.1)
-    return lens is not None and lens.axis.evidence > (LENS_IN_BLACK if unlit else PLAIN_LENS)
+    needed = LENS_IN_BLACK if unlit else PLAIN_LENS
+    return lens if lens is not None and lens.axis.evidence > needed else None
 
 
 def _is_dark(search: PupilSearch, level: float = 0.25) -> bool:

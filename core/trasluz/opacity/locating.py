@@ -66,13 +66,15 @@ def located(image: Image, adjustments: Adjustments, progress: Progress) -> Pupil
 def _refusal(image: Image, seen: Recognition) -> NoPupil:
     name = image.label
     if seen.subject == "slit-section":
-        return SlitSection(
+        section = SlitSection(
             msg(
                 "{image} is a slit section, which shows no opaque area; measure its nucleus"
                 " instead.",
                 image=name,
             )
         )
+        section.lens = seen.lens
+        return section
     causes = {
         "retina": msg(
             "{image} shows the vessels of a retina, and not a pupil; use a photograph of the front"

@@ -1,6 +1,11 @@
 """Why a photograph gets no figure."""
 
+from typing import TYPE_CHECKING
+
 from trasluz.errors import TrasluzError
+
+if TYPE_CHECKING:
+    from trasluz.opacity.section.lens import FoundLens
 
 
 class UnusablePicture(TrasluzError):
@@ -32,3 +37,6 @@ class SlitSection(NoPupil):
     >>> issubclass(trasluz.opacity.SlitSection, trasluz.opacity.NoPupil)
     True
     """
+
+    #: The lens, if it was found on the way, so that measuring need not look for it again.
+    lens: "FoundLens | None" = None

@@ -118,3 +118,10 @@ def test_a_real_lens_is_found_however_the_picture_lies(data, eye):
     tilted = cv2.warpAffine(pixels, cv2.getRotationMatrix2D((500, 330), 12, 0.8), (1000, 668))
     for other in (pixels[:, ::-1], np.rot90(pixels), tilted):
         assert np.linalg.norm(lab(measure_eye(photograph(other))) - lab(section)) < 2
+
+
+def test_the_lens_that_a_section_is_known_by_is_not_sought_again(data, monkeypatch):
+    image = photograph(np.rot90(real(data, "7")))
+    afresh = measure_section(image).summary()
+    monkeypatch.delattr("trasluz.opacity.section.nucleus.find_lens")
+    assert measure_eye(image).summary() == afresh

@@ -12,6 +12,7 @@ import numpy as np
 
 from trasluz.geometry import Floats
 from trasluz.image import Image
+from trasluz.opacity.ranges import THRESHOLD
 from trasluz.opacity.resampled_view import Plane, ResampledView, blurred, whole_view
 from trasluz.progress import Progress
 
@@ -77,8 +78,8 @@ class FoundLens:
     others: tuple[LensAxis, ...] = ()
 
 
-def find_lens(image: Image, factor: float, progress: Progress) -> FoundLens | None:
-    """The lens, if the picture shows one behind a cornea. `factor` varies the threshold."""
+def find_lens(image: Image, progress: Progress) -> FoundLens | None:
+    """The lens, if the picture shows one behind a cornea."""
     view = whole_view(image, SEARCH_SIZE)
     light = blurred(view.rgb[..., :2].max(axis=2), 0.8)
     light = np.maximum(light - np.percentile(light, 5), 0)
@@ -97,7 +98,7 @@ def find_lens(image: Image, factor: float, progress: Progress) -> FoundLens | No
         frame = _symmetric(light, axis.moved(frame))
         patch = _patch(light, frame)
         if (axis := _fitted(patch)) is not None and axis.evidence >= SURE:
-            varied = (_fitted(patch, strictness) for strictness in (factor, 1 / factor))
+            varied = (_fitted(patch, strictness) for strictness in (THRESHOLD, 1 / THRESHOLD))
             outline = _outline(patch, axis) @ frame[:, :2].T + frame[:, 2]
             others = tuple(other.moved(frame) for other in varied if other is not None)
             return FoundLens(view, axis.moved(frame), outline, others)

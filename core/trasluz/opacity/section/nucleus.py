@@ -24,7 +24,7 @@ from trasluz.opacity.resampled_view import (
     view_around,
 )
 from trasluz.opacity.scoring import NOT_VALIDATED, flat_row
-from trasluz.opacity.section.lens import LensAxis, find_lens
+from trasluz.opacity.section.lens import FoundLens, LensAxis, find_lens
 from trasluz.progress import Progress
 
 NO_GRADE = msg(
@@ -175,9 +175,15 @@ def measure_section(
     >>> round(nucleus["lightness"]), round(nucleus["b"])
     (55, 45)
     """
-    adjustments, progress = adjustments or Adjustments(), progress or Progress()
     check_photograph(image)
-    axes, outline = _axes(image, adjustments, progress)
+    return section_of(image, adjustments or Adjustments(), None, progress or Progress())
+
+
+def section_of(
+    image: Image, adjustments: Adjustments, lens: FoundLens | None, progress: Progress
+) -> Section:
+    """As `measure_section`, given the `lens` if it has been found already."""
+    axes, outline = _axes(image, adjustments, lens, progress)
     if axes[0].thickness < THINNEST:
         raise UnusablePicture(
             msg(
@@ -221,13 +227,13 @@ def measure_section(
 
 
 def _axes(
-    image: Image, adjustments: Adjustments, progress: Progress
+    image: Image, adjustments: Adjustments, lens: FoundLens | None, progress: Progress
 ) -> tuple[list[LensAxis], FreehandOutline | None]:
     """In the photograph's pixels: the axis, and any that are nearly as likely."""
     if adjustments.axis is not None:
         front, back = image.geometry.to_index(adjustments.axis)[:, :2]
         return [LensAxis(front, back, float(np.linalg.norm(back - front)))], None
-    found = find_lens(image, ranges.THRESHOLD, progress.part(0, 0.9))
+    found = lens or find_lens(image, progress.part(0, 0.9))
     if found is None:
         raise NoPupil(
             msg(
