@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from trasluz._shared.pairing import different_patients
+from trasluz._shared.pairing import different_patients, patient_marks
 from trasluz.geometry import Geometry
 from trasluz.image import Image
 from trasluz.io.modality import named_as_mask
@@ -50,8 +50,7 @@ class Identity:
     @cached_property
     def names(self) -> frozenset[tuple[int, str]]:
         """The identifier and the name, if they are anybody's."""
-        texts = (self.study.patient_id, self.study.patient_name)
-        plain = (" ".join(text.replace("^", " ").casefold().split()) for text in texts)
+        plain = (" ".join(words) for words in patient_marks(self.study)[:2])
         return frozenset((at, text) for at, text in enumerate(plain) if not _NOBODY.fullmatch(text))
 
     @cached_property

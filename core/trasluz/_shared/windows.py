@@ -23,6 +23,8 @@ CT_WINDOWS = {
 }
 #: The name of the preset that is worked out from an image's own values.
 AUTOMATIC = msg("Automatic")
+#: The units in which the usual ceilings and thresholds of SUV mean what readers expect.
+SUV_UNITS = ("SUVbw", "SUVlbm")
 SUV_CEILINGS = (5, 2.5, 10, 15, 20)
 #: The share of the values that an automatic window leaves out at each end.
 TAIL = 0.001
@@ -30,7 +32,6 @@ TAIL = 0.001
 BODY_MEDIANS = 8
 
 _CT_PRESETS = tuple(WindowPreset(n, c - w / 2, c + w / 2) for n, (w, c) in CT_WINDOWS.items())
-_SUV_UNITS = ("SUVbw", "SUVlbm")
 #: A brain's scale ends this far above its cortex.
 _ABOVE_CORTEX = 1.3
 #: The scale rises until no more than this share of the body, or this volume if that is more, lies
@@ -62,9 +63,9 @@ def presets(image: Image) -> tuple[WindowPreset, ...]:
     offered = plain_presets(image)
     if image.colour:
         return offered
-    if image.unit in _SUV_UNITS and image.history and _is_signed(image.hints.windows):
+    if image.unit in SUV_UNITS and image.history and _is_signed(image.hints.windows):
         first = image.hints.windows[0]
-    elif image.is_functional or image.unit in _SUV_UNITS:
+    elif image.is_functional or image.unit in SUV_UNITS:
         first = _uptake_preset(image, next(p for p in offered if p.name == AUTOMATIC))
     elif anatomy.looks_like_uptake(image):
         first = _uptake_preset(image, WindowPreset(_TISSUE, 0.0, offered[-1].high))
@@ -87,7 +88,7 @@ def plain_presets(image: Image) -> tuple[WindowPreset, ...]:
     if image.colour:
         return (automatic,)
     own = image.hints.windows
-    if image.unit in _SUV_UNITS:
+    if image.unit in SUV_UNITS:
         return (*map(_suv_preset, SUV_CEILINGS), automatic)
     if image.is_functional:
         # A PET's stored window is that of one slice, and would burn out or hide the others.
@@ -120,7 +121,7 @@ def _ct_preset(image: Image, full: WindowPreset) -> WindowPreset:
 
 def _uptake_preset(image: Image, automatic: WindowPreset) -> WindowPreset:
     """A scale set by ordinary tissue, since the maximum belongs to the bladder."""
-    body, in_suv = anatomy.body_uptake(image), image.unit in _SUV_UNITS
+    body, in_suv = anatomy.body_uptake(image), image.unit in SUV_UNITS
     if body is None:
         return _suv_preset(SUV_CEILINGS[0]) if in_suv else automatic
     usual = SUV_CEILINGS[0] if in_suv else BODY_MEDIANS * body.median

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from trasluz._shared.pairing import no_overlap, overlaps, pair_warnings
 from trasluz._shared.parameters import Choice, Number, operation
+from trasluz._shared.windows import SUV_UNITS
 from trasluz.errors import ParameterError
 from trasluz.i18n import msg
 from trasluz.image import Image
-from trasluz.lesions.units import SUV_UNITS, quantified
+from trasluz.lesions.units import quantified
 from trasluz.measurement.selection import has_value
 from trasluz.metadata import DisplayHints, Note, Step, WindowPreset
 from trasluz.progress import Progress

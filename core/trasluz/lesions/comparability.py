@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable
 from datetime import datetime
 
+from trasluz._shared.windows import SUV_UNITS
 from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.lesions.courses import ComparabilityCheck
 from trasluz.lesions.results import LesionList
-from trasluz.lesions.units import SUV_UNITS
 from trasluz.suv import SuvError, report
 
 #: The liver may differ by this share of the larger mean, and by this much SUL.

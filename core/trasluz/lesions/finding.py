@@ -5,13 +5,14 @@ from dataclasses import replace
 from typing import Annotated, Any, TypeVar
 
 from trasluz._shared.parameters import Number, Switch, operation
+from trasluz._shared.windows import SUV_UNITS
 from trasluz.errors import ParameterError
 from trasluz.geometry import Orientation
 from trasluz.i18n import joined, msg
 from trasluz.image import Image
 from trasluz.lesions.edits import Edit, check_edits
 from trasluz.lesions.results import ORGANS, Lesion, LesionList, LiverReference
-from trasluz.lesions.units import SUV_UNITS, quantified
+from trasluz.lesions.units import quantified
 from trasluz.measurement import Sphere, measure
 from trasluz.metadata import Note
 from trasluz.progress import Progress

@@ -10,6 +10,7 @@ import numpy as np
 from trasluz._shared.pairing import pair_warnings
 from trasluz._shared.parameters import Switch, operation
 from trasluz._shared.privacy import safe_unit
+from trasluz._shared.windows import SUV_UNITS
 from trasluz.errors import ParameterError
 from trasluz.geometry import Floats
 from trasluz.i18n import msg
@@ -19,7 +20,7 @@ from trasluz.lesions.courses import FollowUp
 from trasluz.lesions.finding import find_lesions, kept_in
 from trasluz.lesions.percist import Assessment
 from trasluz.lesions.results import LesionList
-from trasluz.lesions.units import SUV_UNITS, sul_factor
+from trasluz.lesions.units import sul_factor
 from trasluz.metadata import Note
 from trasluz.progress import Progress
 

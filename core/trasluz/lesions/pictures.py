@@ -9,11 +9,11 @@ from PIL import ImageDraw
 from scipy import ndimage
 
 from trasluz._shared.resample import sample
+from trasluz._shared.windows import SUV_UNITS
 from trasluz.geometry import Floats, Geometry, apply_affine
 from trasluz.i18n import tr
 from trasluz.lesions import voxel_sets
 from trasluz.lesions.courses import Course, FollowUp
-from trasluz.lesions.units import SUV_UNITS
 from trasluz.reports.fonts import draw_text
 
 #: Colours that readers with any colour vision can tell apart (Okabe and Ito), and one for organs.

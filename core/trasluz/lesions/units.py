@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from trasluz._shared.windows import SUV_UNITS
 from trasluz.errors import GeometryError, ParameterError
 from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.suv import SuvError, to_suv
-
-#: The units in which a threshold of 4 means what readers expect.
-SUV_UNITS = ("SUVbw", "SUVlbm")
 
 
 def has_lesions(image: Image) -> bool:
