@@ -175,3 +175,17 @@ def test_one_press_puts_a_thigh_mr_on_its_tumour(user, data):
     assert np.linalg.norm(centroid - (-70.2, -12.5, -791.2)) < 6
     user.do("undo")
     assert not any(layer.transform for layer in user.state.scene.layers)
+
+
+def test_a_pet_that_stays_is_not_said_to_be_aligned(user):
+    user.open_array(blobs(), "CT", GRID)
+    user.open_array(blobs(), "PET", GRID)
+    user.open_array(blobs(), "MR", nib.affines.from_matvec(GRID[:3, :3], SHIFT))
+    panel = user.panel("Align")
+    user.click(panel.run)
+    assert [x.name for x in user.state.scene.layers if x.transform] == ["MR"]
+    assert "CT was matched in place of PET." in panel.verdict.text()
+    assert "aligned" not in panel.verdict.text()
+    (pet,) = (x.id for x in user.state.scene.layers if x.name == "PET")
+    user.choose(panel.sources.first, pet)
+    assert panel.hint.text() == "CT is matched in place of PET."

@@ -203,7 +203,7 @@ class AlignPanel(Panel):
         self.together.setVisible(pair[1].layer.unlinked or not all(map(links.is_mask, along)))
         self.together.show_value(not pair[1].layer.unlinked)
         sentences = [
-            msg("{image} is aligned through {via}.", image=names[own.id], via=names[used.id])
+            msg("{via} is matched in place of {image}.", image=names[own.id], via=names[used.id])
             for own, used in zip(pair, links.stand_ins(state, *pair), strict=True)
             if used is not own
         ]

@@ -43,7 +43,7 @@ def searched(
     warnings += _frame_of_reference_warnings(fixed, moving, numbers)
     notes = tuple(
         msg(
-            "{image} was aligned through {via}.",
+            "{via} was matched in place of {image}.",
             code="registration-via",
             image=image.label,
             via=used.label,
