@@ -80,7 +80,8 @@ for stub in $(cd "$root/core" && find trasluz -name '*.pyi'); do
     [ -f "$app/_internal/$stub" ] || fail "$stub is missing"
 done
 diff -r "$root/docs" "$app/_internal/trasluz_resources/manual"
-for words in "GNU LESSER GENERAL PUBLIC LICENSE" "Insight Toolkit" "LLVM Exceptions" PCRE2; do
+for words in "GNU LESSER GENERAL PUBLIC LICENSE" "Insight Toolkit" "LLVM Exceptions" PCRE2 \
+    isa-l/LICENSE SuperLU; do
     grep -qi "$words" "$app/THIRD-PARTY-NOTICES.txt" || fail "the notices lack $words"
 done
 find "$app" -type f -name '*.so*' -exec env LD_LIBRARY_PATH="$app/_internal" ldd {} + >"$work/links"

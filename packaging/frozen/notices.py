@@ -13,6 +13,7 @@ from importlib import metadata
 from pathlib import Path, PurePath
 
 from contents import ROOT, Entry, is_installed, is_python, runtime_distributions
+from supplements import SUPPLEMENTS, Supplement
 
 TEXTS = Path(__file__).with_name("licences")
 
@@ -20,55 +21,6 @@ _LICENCE_FILE = re.compile(r"licen[cs]e|copying|^notice|^patents|legal code", re
 #: Under the GPL, and known to arrive inside other packages.
 _GPL_FILE = re.compile(r"(lib)?(readline|gdbm|x26[45]|xvidcore|postproc|rubberband|DarkGarden)")
 
-_QT = """Trasluz uses Qt and Qt for Python (PySide6, Shiboken6), copyright The Qt Company Ltd. and
-other contributors, unmodified, under the GNU Lesser General Public License, version 3. That
-licence and the GNU General Public License that it adds to both follow. The libraries are separate
-files in the folders PySide6 and shiboken6. You may replace them with a compatible version of your
-own, and reverse engineer Trasluz in order to debug such a change. Their source code is at
-  https://download.qt.io/official_releases/qt/
-  https://download.qt.io/official_releases/QtForPython/
-The third-party code inside Qt is credited at https://doc.qt.io/qt-6/licenses-used-in-qt.html.
-Its notices follow as Debian collected them for Qt 6.4, with those of some files that are not here.
-Qt also has Emoji Segmenter, Copyright 2019 Google LLC, under the Apache License 2.0, and under CC0
-BLAKE2, Copyright 2012, Samuel Neves, and SipHash, Copyright (C) 2012-2014 Jean-Philippe Aumasson
-and Daniel J. Bernstein, Copyright (C) 2016 Intel Corporation.
-On Linux Qt comes with ICU, copyright Unicode, Inc., under the Unicode licence below. Some of ICU's
-data has been left out."""
-
-_ITK = """It contains the Insight Toolkit (ITK) and elastix, under the Apache License 2.0, and the
-libraries that ITK comes with. Their notices follow, as Debian collected them for ITK 5.2. Those of
-CharLS, libjpeg-turbo, libpng, libtiff, OpenJPEG and zlib-ng are given under imagecodecs. The source
-code of Eigen, under the Mozilla Public License 2.0, is at https://gitlab.com/libeigen/eigen.
-On Linux the library's table of relocations has been packed; its code is unchanged."""
-
-_OPENCV = """Its notices are those of all its wheels. On Linux for x86-64 this build leaves out
-FFmpeg, the AV1 and VP9 codecs and OpenCV's own OpenBLAS: the small files that bear their names
-hold none of their code. Elsewhere FFmpeg's libraries, under the GNU Lesser General Public License,
-are files that you may replace. Their source code is at https://ffmpeg.org/releases/.
-OpenCV also contains HarfBuzz, Intel's ittnotify, SoftFloat, and the font Rubik, Copyright 2015 The
-Rubik Project Authors, under the SIL Open Font License 1.1."""
-
-#: What a wheel leaves unsaid, and the texts in `TEXTS` that it needs.
-_SUPPLEMENTS = {
-    "pyside6-essentials": (_QT, ("LGPL-3.0", "GPL-3.0", "Unicode", "Qt-base", "Qt-SVG",
-                                 "Qt-Wayland", "Apache-2.0", "CC0-1.0")),
-    "simpleitk": (_ITK, ("ITK-NOTICE", "ITK-third-party", "elastix-NOTICE", "GDCM", "HDF5", "MINC",
-                         "NIfTI", "libLBFGS")),
-    "llvmlite": ("It contains LLVM, whose terms are in LICENSE.thirdparty.", ()),
-    "isal": ("It contains Intel's ISA-L, under the BSD 3-Clause licence below.", ()),
-    "shiboken6": ("Part of Qt for Python; see PySide6_Essentials.", ("LGPL-3.0",)),
-    "pyjpegls": ("Copyright the authors of pyjpegls and CharPyLS. It contains CharLS, whose "
-                 "licence is given under imagecodecs.", ("MIT",)),
-    "qtawesome": ("Only its font Material Design Icons is used, under the Apache License 2.0.",
-                  ("Apache-2.0",)),
-    "opencv-python-headless": (_OPENCV, ("OpenCV-third-party", "HarfBuzz", "ittnotify", "OFL-1.1")),
-    "pi-heif": ("It comes with libheif and libde265, copyright Dirk Farin and struktur AG, under "
-                "the GNU Lesser\nGeneral Public License, version 3, as separate files that you may "
-                "replace. Their source code is at\nhttps://github.com/strukturag/libheif and "
-                "https://github.com/strukturag/libde265.", ("LGPL-3.0", "GPL-3.0")),
-    "pyinstaller": ("Only its launcher and start-up hooks are here. The launcher's exception, "
-                    "below, lets it be\ndistributed with a program under any terms.", ()),
-}  # fmt: skip
 #: What the notices call a library that a wheel brings, where that is not in its file's name.
 _KNOWN_AS = {
     "brotli": "brotli", "icu": "ICU", "qt6": "Qt", "jxl": "libjxl", "jpegxr": "jxrlib",
@@ -119,9 +71,18 @@ def write_notices(entries: list[Entry], work: Path, output: Path) -> None:
         lines += ["", "=" * 100, f"{part.name} {part.version}", "=" * 100, part.note]
         if names := covered[part]:
             lines += ["", textwrap.fill(f"Binary files: {', '.join(names)}", 100)]
+        headings = defaultdict(list)
         for text in part.texts:
-            lines += ["", f"--- {text.name} ---", "", text.read_text("utf-8", errors="replace")]
+            headings[text.read_text("utf-8", "replace")].append(f"--- {_title(text)} ---")
+        for words, titles in headings.items():
+            lines += ["", *titles, "", words] if words.strip() else []
     output.write_text("\n".join(lines), encoding="utf-8")
+
+
+def _title(text: Path) -> str:
+    """Many are called LICENSE, so only its place in a package says what one is for."""
+    _, *place = re.split(r"/(?:site|dist)-packages/", text.as_posix())
+    return place[-1] if place else text.name
 
 
 def _covered(binaries: set[Path], parts: list[Component]) -> dict[Component, list[str]]:
@@ -165,12 +126,15 @@ def _packages(files: set[Path]) -> list[Component]:
             licence = "Apache-2.0 (hooks); GPL-2.0-or-later with the launcher's exception"
         elif all(re.search(r"(?<!L)GPL", choice) for choice in licence.split(" OR ")):
             raise SystemExit(f"{name} is under the GPL ({licence}), and cannot go into the build.")
-        note, more = _SUPPLEMENTS.get(name, ("", ()))
+        reviewed, note, more = SUPPLEMENTS.get(name, Supplement(package.version, ""))
+        if reviewed != package.version:
+            caveat = f"The notices of {name} were reviewed for {reviewed}, not {package.version}."
+            print(f"WARNING: {caveat}", file=sys.stderr)
+            note += f"\n{caveat}"
         texts = [file for file in sorted(own) if _is_licence(file)]
         texts += [TEXTS / f"{text}.txt" for text in more]
-        once = {text.read_bytes(): text for text in texts}
         named = package.name, package.version, licence
-        parts.append(Component(*named, tuple(once.values()), note, frozenset(own)))
+        parts.append(Component(*named, tuple(texts), note, frozenset(own)))
     if unclaimed:
         raise SystemExit(
             f"{min(unclaimed)} belongs to no dependency, and cannot go into the build."
