@@ -70,7 +70,7 @@ def on_screen(user):
     """What has been painted, without asking for it to be painted again."""
     QApplication.processEvents()
     panes = [pane for pane in user.window.grid.panes if not pane.spec.mip]
-    return [pane._shown["pane"][0].view(np.uint8).astype(int) for pane in panes]
+    return [np.array(pane.picture.image.constBits()).astype(int) for pane in panes]
 
 
 def assert_nothing_changes_when_the_volume_comes(user, panel, volume):

@@ -71,6 +71,7 @@ class StatusBar(QStatusBar):
         self._timer.timeout.connect(self._show_jobs)
         self._jobs.changed.connect(self._jobs_changed)
         self._workspace.redrawn.connect(self._read)
+        self._workspace.crosshair_moved.connect(self._read)
         controls.hovered.connect(self._hovered)
 
     def _tell(self, text: str) -> None:

@@ -103,6 +103,7 @@ class AlignPanel(Panel):
         self.add(self.run, self.alone, self.insist)
         self.add(self.trial, self.warp, self.error, *folds, self.motion)
         self.workspace.redrawn.connect(self._estimate_error)
+        self.workspace.crosshair_moved.connect(self._estimate_error)
 
     @property
     def pair(self) -> Pair | None:

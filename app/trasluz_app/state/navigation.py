@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from trasluz.display import oblique
 from trasluz.display.camera import slices_along, snapped
 from trasluz.display.layer_style import is_segmentation
-from trasluz.display.pane_state import PaneState, rotation_of
+from trasluz.display.pane_state import PaneState, lightbox_stride, rotation_of
 from trasluz.display.rotations import UNTURNED
 from trasluz.display.visit_panes import baseline_of
 from trasluz.display.visits import in_group
@@ -65,6 +65,8 @@ def scroll(workspace: Workspace, pane: PaneState, steps: int) -> None:
         normal, slices = pane.camera.normal, pane.slices
         if baseline := baseline_of(state, state.group):
             slices = slices_along(baseline.geometry, normal)
+        if state.view.layout == "lightbox" and pane.crowded:
+            steps *= lightbox_stride(pane.cut, slices)
         here, groups = float(state.crosshair @ normal), state.view.along(state.group)
         grids = [loaded.geometry for loaded in state.listed if loaded.layer.group in groups]
         reach = np.concatenate([grid.corners @ normal for grid in grids])

@@ -32,7 +32,9 @@ class Workspace(QObject):
     changed = Signal()
     #: Anything in `state` changed, the view included.
     redrawn = Signal()
-    #: In place of both: nothing has changed but the planes of a result that is not whole yet.
+    #: In place of `redrawn`: nothing has changed but where the crosshairs are.
+    crosshair_moved = Signal()
+    #: In place of the first two: only the planes of a result that is not whole yet have changed.
     planes_arrived = Signal()
     #: One sentence on something that could not be done.
     refused = Signal(object)
@@ -95,8 +97,9 @@ class Workspace(QObject):
         if chosen or (self._updater.follows_view and view != self.view):
             self._publish(self.scene, view)
         elif view != self.view:
+            only_crosshair = view.without_crosshairs() == self.view.without_crosshairs()
             self.state, self.live_change = replace(self.state, view=view), None
-            self.redrawn.emit()
+            (self.crosshair_moved if only_crosshair else self.redrawn).emit()
 
     def add_source(self, recipe: Recipe, content: LayerData, memo: dict[str, Any]) -> Layer:
         scene, layer = placed(self.state, recipe, content)

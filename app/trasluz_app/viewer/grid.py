@@ -28,6 +28,7 @@ class PaneGrid(QWidget):
         self.headings: dict[int, QLabel] = {}
         self._projections = VisitProjections(self._workspace)
         self._workspace.redrawn.connect(self._arrange)
+        self._workspace.crosshair_moved.connect(self._follow_crosshair)
         self._workspace.planes_arrived.connect(self._repaint)
         controls.picture = lambda: self.grab().toImage()
         controls.tool_changed.connect(self._retool)
@@ -103,8 +104,13 @@ class PaneGrid(QWidget):
             pane.setCursor(self._controls.tool.cursor)
         self._repaint()
 
+    def _follow_crosshair(self) -> None:
+        for pane in self.panes:
+            pane.update()
+
     def _repaint(self) -> None:
-        change = self._workspace.live_change
+        change, edition = self._workspace.live_change, object()
         for pane in self.panes:
             if change is None or change.shows_in(self._workspace.state, pane.spec):
+                pane.edition = edition
                 pane.update()

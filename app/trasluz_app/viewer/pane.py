@@ -1,14 +1,12 @@
 """One pane: it paints the scene, and hands the mouse to the tools."""
 
 from dataclasses import replace
-from typing import Any
 
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import (
     QColor,
     QEnterEvent,
     QFocusEvent,
-    QImage,
     QKeyEvent,
     QMouseEvent,
     QPainter,
@@ -20,11 +18,12 @@ from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QLineEdit, QWidget
 
 from trasluz.display.annotation_marks import annotation_marks
 from trasluz.display.camera import PLANE_LABELS
-from trasluz.display.crosshair import Arm, arms_of, handle_marks
+from trasluz.display.crosshair import Arm, arms_of, crosshair_marks, handle_marks
 from trasluz.display.label_layout import Box, LabelSpace
 from trasluz.display.labeller import PaneLabeller
 from trasluz.display.layouts import PaneSpec
 from trasluz.display.marks import DIM, Mark, Text
+from trasluz.display.pane_labels import inked, is_first
 from trasluz.display.pane_state import GROUPS_APART, PaneState, mip_pane_state, pane_state
 from trasluz.display.region_marks import region_marks
 from trasluz.i18n import known, msg, tr
@@ -32,12 +31,12 @@ from trasluz.scene.hide_patient import with_annotation_names, with_safe_units
 from trasluz_app.state import navigation
 from trasluz_app.state.visible_planes import last_complete
 from trasluz_app.viewer.controls import Controls
-from trasluz_app.viewer.painting import fill_around, paint_marks, qt_extent
+from trasluz_app.viewer.painting import qt_extent
+from trasluz_app.viewer.pane_picture import PaneMarks, PanePicture, paint_layers
 from trasluz_app.viewer.tools import REACH, Drag, Hit
 from trasluz_app.viewer.turning import turning_cursor
 from trasluz_app.widgets.basics import icon_button
 from trasluz_app.widgets.icons import icon
-from trasluz_app.widgets.pictures import as_qimage
 
 LENS_PIXELS, LENS_POWER = 220, 3
 _WHEEL_NOTCH = 120
@@ -59,8 +58,12 @@ class Pane(QWidget):
         super().__init__()
         self._controls, self._workspace = controls, controls.workspace
         self.spec = spec
-        self._compositors: dict[str, Any] = {}
-        self._shown: dict[str, tuple[Any, QImage]] = {}
+        #: It changes with anything but the crosshair, and so outdates the pane's picture.
+        self.edition = object()
+        self.picture: PanePicture | None = None
+        #: These are kept for their parts: the last picture of a lightbox, and what made the lens.
+        self._handed_on: PanePicture | None = None
+        self._lens: object = None
         self._drag: tuple[PaneState, Drag, Qt.MouseButton | None] | None = None
         self._mouse: QPointF | None = None
         self._wheel, self._labeller = 0, PaneLabeller()
@@ -99,16 +102,28 @@ class Pane(QWidget):
         return pane
 
     def marks(self, pane: PaneState) -> list[Mark]:
+        """All that is drawn over the pixels."""
+        still = self._still_marks(pane)
+        self._labels = still.boxes
+        return still.with_lines(self._crosshair(pane))
+
+    def _crosshair(self, pane: PaneState) -> list[Mark]:
+        handles = handle_marks(self.arms(pane)) if self._mouse is not None else ()
+        return [*inked(pane, crosshair_marks(pane, self._labels)), *handles]
+
+    def _still_marks(self, pane: PaneState) -> PaneMarks:
         measurements = self._controls.measurements
         chosen = measurements.chosen
-        named = replace(pane, state=with_annotation_names(pane.state))
+        named = pane
+        if (state := with_annotation_names(pane.state)) is not pane.state:
+            named = replace(pane, state=state)
         results = with_safe_units(pane.state, measurements.results)
         space = LabelSpace(self.width(), self.height(), qt_extent)
         if self.spin_button is not None:
             button = self.spin_button.geometry()
             space.taken.append(Box(button.x(), button.y(), button.right() + 1, button.bottom() + 1))
         labels = self._labeller.marks(pane, space)
-        self._labels = list(space.taken)
+        boxes = list(space.taken)
         drawn = annotation_marks(named, results, chosen.id if chosen else "", space=space)
         extra = (self._controls.mip_marks if self.spec.mip else self._controls.extra_marks)(pane)
         if not pane.layer_styles and self.spec.layers:
@@ -118,10 +133,7 @@ class Pane(QWidget):
             banner = Text(self.width() // 2, self.height() // 2, tr(text), "mm", DIM)
             if not any(map(space.box(banner).meets, space.taken)):
                 extra.append(banner)
-        handles = handle_marks(self.arms(pane)) if self._mouse is not None else ()
-        # Text goes over every line.
-        marks = [*region_marks(pane), *drawn, *extra, *labels, *handles]
-        return sorted(marks, key=lambda mark: isinstance(mark, Text))
+        return PaneMarks([*region_marks(pane), *drawn, *extra], labels, boxes)
 
     def arms(self, pane: PaneState) -> list[Arm]:
         """The arms of the crosshair that the present tool can turn."""
@@ -137,41 +149,28 @@ class Pane(QWidget):
                 painter.fillRect(self.rect(), Qt.GlobalColor.black)
                 return
             pane = last_complete(pane)
-            self._paint_pixels(painter, "pane", pane, QRectF(self.rect()))
-            paint_marks(painter, self.marks(pane))
+            self._picture_of(pane).paint(painter, self._crosshair(pane))
             if self._controls.tool.name == "magnifier" and self._mouse is not None:
                 self._paint_lens(painter, pane, self._mouse)
             if self.hasFocus():
                 painter.setPen(QColor("#3d6d8c"))
                 painter.drawRect(self.rect().adjusted(0, 0, -1, -1))
 
-    def _paint_pixels(self, painter: QPainter, which: str, pane: PaneState, area: QRectF) -> None:
-        if not pane.layer_styles:
-            painter.fillRect(area, Qt.GlobalColor.black)
-            return
-        # The job that made the first content has imported this, so start-up need not.
-        from trasluz.display.compose import Compositor, painted_area, surround
-
-        if which not in self._compositors:
-            self._compositors[which] = Compositor(self._controls.picture_parts)
-        ratio = self.devicePixelRatioF()
-        style = replace(pane.style, tile=round(pane.style.tile * ratio))
-        camera, compositor = pane.camera.finer(ratio), self._compositors[which]
-        compositor.hands_on = pane.state.view.layout == "lightbox"
-        others = pane.state.members if pane.at_home and not pane.spec.mip else ()
-        part = painted_area(pane.layer_styles, camera, pane.cut, others)
-        pixels = compositor.paint_area(pane.layer_styles, camera, pane.cut, style, part)
-        if self._shown.get(which, (None,))[0] is not pixels:
-            # In the screen's own format drawing is a plain copy, several times quicker.
-            self._shown[which] = (
-                pixels,
-                as_qimage(pixels).convertToFormat(QImage.Format.Format_RGB32),
-            )
-        across, down = area.width() / camera.width, area.height() / camera.height
-        place = QRectF(part.left * across, part.top * down, part.width * across, part.height * down)
-        place.translate(area.topLeft())
-        fill_around(painter, area, place, int(surround(pane.layer_styles)))
-        painter.drawImage(place, self._shown[which][1])
+    def _picture_of(self, pane: PaneState) -> PanePicture:
+        """One that this pane or its neighbour in a lightbox has already, if there is one."""
+        controls, spec, ratio = self._controls, self.spec, self.devicePixelRatioF()
+        lightbox = pane.state.view.layout == "lightbox"
+        kind = (is_first(pane), bool(spec.offset)) if lightbox else spec
+        contents = pane.reference.content.serial, *(each.id for each in pane.lacking)
+        key = self.edition, kind, pane.camera.key, ratio, contents
+        picture = controls.picture_parts.get(key)
+        if picture is None:
+            picture = PanePicture(pane, self._still_marks(pane), ratio, controls.picture_parts)
+            controls.picture_parts[key] = picture
+        if picture is not self.picture:
+            self._handed_on, self.picture = self.picture if lightbox else None, picture
+        self._labels = picture.marks.boxes
+        return picture
 
     def _paint_lens(self, painter: QPainter, pane: PaneState, at: QPointF) -> None:
         camera, side = pane.camera, LENS_PIXELS
@@ -182,7 +181,7 @@ class Pane(QWidget):
         divider = 0.5 + (pane.style.swipe * camera.width - at.x()) * LENS_POWER / side
         area = QRectF(round(at.x()) - side // 2, round(at.y()) - side // 2, side, side)
         magnified = replace(pane, camera=lens, style=replace(pane.style, swipe=divider))
-        self._paint_pixels(painter, "lens", magnified, area)
+        self._lens = paint_layers(painter, magnified, area, self._controls.picture_parts)
         painter.setPen(QColor("#d8dde3"))
         painter.drawRect(area)
 

@@ -46,10 +46,7 @@ class Compositor:
 
     def __init__(self, pool: WeakValueDictionary[Hashable, Any] | None = None) -> None:
         self._pool = WeakValueDictionary() if pool is None else pool
-        #: It keeps its parts for one picture more, since the next pane is about to show them.
-        self.hands_on = False
         self._kept: dict[Hashable, Any] = {}
-        self._before: dict[Hashable, Any] = {}
 
     def paint(
         self, layer_styles: Sequence[LayerStyle], camera: Camera, cut: Cut, style: Blend
@@ -65,14 +62,14 @@ class Compositor:
         area: PaneArea,
     ) -> Pixels:
         """`area` is the whole pane, or its `painted_area`."""
-        self._before, self._kept = self._kept, {}
+        parts_kept: dict[Hashable, Any] = {}
         over, cut = cut.warp_view, replace(cut, warp_view=None)
         pane = camera.height, camera.width
 
         def kept(key: Hashable, make: Callable[[], Any]) -> Any:
             if (part := self._pool.get(key)) is None:
                 part = self._pool[key] = make()
-            self._kept[key] = part
+            parts_kept[key] = part
             return part
 
         def colours(layer_style: LayerStyle) -> tuple[Hashable, Pixels]:
@@ -112,8 +109,7 @@ class Compositor:
         layers = [part[1] for part in parts]
         whole = kept(key, lambda: _stacked(layer_styles, layers, pane, style, area))
         shown = kept((key, over), lambda: over.painted(whole, camera)) if over else whole
-        if not self.hands_on:
-            self._before = {}
+        self._kept = parts_kept
         return shown
 
 

@@ -4,7 +4,7 @@ from weakref import WeakKeyDictionary
 
 from trasluz.display.label_layout import Box, LabelSpace
 from trasluz.display.marks import Mark
-from trasluz.display.pane_labels import gives_windows, still_labels, with_crosshair
+from trasluz.display.pane_labels import gives_windows, still_labels
 from trasluz.display.pane_state import PaneState
 from trasluz.scene.state import LayerData, SceneState
 
@@ -18,7 +18,7 @@ class PaneLabeller:
         self._taken: list[Box] = []
 
     def marks(self, pane: PaneState, space: LabelSpace) -> list[Mark]:
-        """The same as `trasluz.display.pane_labels.pane_labels`."""
+        """The same as `trasluz.display.pane_labels.still_labels`."""
         if pane.state not in _digests:
             _digests[pane.state] = _digest(pane.state)
         painted = [each.loaded for each in pane.layer_styles]
@@ -32,7 +32,7 @@ class PaneLabeller:
             self._marks = still_labels(pane, space)
             self._key, self._taken = key, list(space.taken)
         space.taken[:] = self._taken
-        return with_crosshair(pane, self._marks, space)
+        return self._marks
 
 
 def _digest(state: SceneState) -> object:
@@ -42,10 +42,9 @@ def _digest(state: SceneState) -> object:
         vars(x) | {"window": None, "recipe": (x.recipe.operation, x.recipe.inputs)}
         for x in scene.layers
     ]
-    viewpoints = {group: (x.zooms, x.rotation) for group, x in view.viewpoints.items()}
     contents = {id: _content(content) for id, content in state.contents.items()}
-    edited, looked = vars(scene) | {"layers": layers}, vars(view) | {"viewpoints": viewpoints}
-    return edited, looked, contents, state.lags, state.stale
+    edited = vars(scene) | {"layers": layers}
+    return edited, view.without_crosshairs(), contents, state.lags, state.stale
 
 
 def _content(content: LayerData) -> object:

@@ -55,23 +55,20 @@ _UNORIENTED = {
 def pane_labels(pane: PaneState, space: LabelSpace | None = None) -> list[Mark]:
     """`space` measures text as its painter will, by default Pillow, and learns what is taken."""
     space = space or LabelSpace(pane.camera.width, pane.camera.height)
-    return with_crosshair(pane, still_labels(pane, space), space)
-
-
-def with_crosshair(pane: PaneState, labels: list[Mark], space: LabelSpace) -> list[Mark]:
-    return [*_inked(pane, crosshair_marks(pane, space.taken)), *labels]
+    labels = still_labels(pane, space)
+    return [*inked(pane, crosshair_marks(pane, space.taken)), *labels]
 
 
 def gives_windows(pane: PaneState) -> bool:
     """In a lightbox only the first pane does."""
-    return _is_first(pane) or pane.state.view.layout != "lightbox"
+    return is_first(pane) or pane.state.view.layout != "lightbox"
 
 
-def _is_first(pane: PaneState) -> bool:
+def is_first(pane: PaneState) -> bool:
     return not pane.crowded or pane.spec.row == pane.spec.column == 0
 
 
-def _inked(pane: PaneState, marks: Iterable[Mark]) -> list[Mark]:
+def inked(pane: PaneState, marks: Iterable[Mark]) -> list[Mark]:
     return list(map(for_paper, marks) if on_paper(pane.layer_styles) else marks)
 
 
@@ -83,7 +80,7 @@ def still_labels(pane: PaneState, space: LabelSpace) -> list[Mark]:
     lightbox = pane.state.view.layout == "lightbox"
     studies = (each.content.image.study for each in pane.state.listed)
     visits = {(study.patient_name, study.patient_id, study.date) for study in studies}
-    named = _is_first(pane) or (len(visits) > 1 and not lightbox)
+    named = is_first(pane) or (len(visits) > 1 and not lightbox)
     tiny = pane.crowded and min(space.width, space.height) < _TINY
     keyed = not tiny and gives_windows(pane)
     labels = [
@@ -99,7 +96,7 @@ def still_labels(pane: PaneState, space: LabelSpace) -> list[Mark]:
     ]
     corners = space.fill_corners([each for each in labels if each.name or each.figures], _more)
     bar = colour_bar(pane, space) if keyed else []
-    return _inked(pane, [*_swipe(pane), *corners, *bar, *letters])
+    return inked(pane, [*_swipe(pane), *corners, *bar, *letters])
 
 
 def cautions(pane: PaneState) -> list[str]:

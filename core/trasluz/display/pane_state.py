@@ -93,12 +93,17 @@ def pane_state(state: SceneState, spec: PaneSpec, size: tuple[int, int]) -> Pane
     )
     slices = slices_along(reference.geometry, camera.normal)
     if spec.offset and not reference.geometry.is_flat:
-        depth = spec.offset * max(round(cut.slab / slices.step), 1) * slices.step
+        depth = spec.offset * lightbox_stride(cut, slices) * slices.step
         camera = replace(camera, centre=camera.centre + depth * camera.normal)
     lacking = tuple(s for s in stack if s.content.planes and not image_to_cut(s, camera, cut))
     if lacking:
         layer_styles = styles_for(state, [s for s in stack if s not in lacking], mode)
     return PaneState(state, spec, reference, camera, layer_styles, cut, style, slices, lacking)
+
+
+def lightbox_stride(cut: Cut, slices: Slices) -> int:
+    """The slices from one pane to the next. Their slabs meet or overlap, and leave nothing out."""
+    return max(int(cut.slab / slices.step + 1e-6), 1)
 
 
 def rotation_of(state: SceneState, loaded: LoadedLayer | None = None) -> Point:

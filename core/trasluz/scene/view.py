@@ -80,6 +80,11 @@ class View:
         moved = {each: replace(self.viewpoint(each), **changes) for each in self.along(group)}
         return replace(self, viewpoints=self.viewpoints | moved)
 
+    def without_crosshairs(self) -> dict[str, Any]:
+        """For comparing with another view."""
+        viewpoints = {group: (x.zooms, x.rotation) for group, x in self.viewpoints.items()}
+        return vars(self) | {"viewpoints": viewpoints}
+
     def along(self, group: str) -> tuple[str, ...]:
         """A group, and those that move with it."""
         return self.linked if group in self.linked else (group,)

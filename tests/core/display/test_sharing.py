@@ -1,7 +1,6 @@
 """What a pane leaves out, borrows or remembers to be quick makes no difference to its picture."""
 
 from dataclasses import replace
-from weakref import WeakValueDictionary
 
 import numpy as np
 import pytest
@@ -19,7 +18,7 @@ from trasluz.display.labeller import PaneLabeller
 from trasluz.display.layer_style import MODES
 from trasluz.display.layouts import PaneSpec, panes_for
 from trasluz.display.marks import Bar
-from trasluz.display.pane_labels import pane_labels
+from trasluz.display.pane_labels import still_labels
 from trasluz.display.pane_state import pane_state
 from trasluz.scene.model import VOLUMES
 from trasluz.scene.view import Zoom
@@ -63,28 +62,23 @@ def test_outside_its_painted_area_a_pane_is_empty(mode, kind):
     assert apart.max() <= 3
 
 
-@pytest.mark.parametrize("way", [1, -1])
-def test_a_step_of_the_lightbox_cuts_one_new_slice(monkeypatch, way):
-    state, pool, cuts, real = study(layout="lightbox"), WeakValueDictionary(), [], reslice.reslice
-    compositors = {spec: compose.Compositor(pool) for spec in panes_for(state)}
-    monkeypatch.setattr(reslice, "reslice", lambda *given: cuts.append(1) or real(*given))
-    for step in range(3):
-        here, pictures = looking(state, crosshair=(20.0, 18.0, 30.0 + 2 * way * step)), {}
-        cuts.clear()
-        for spec, compositor in compositors.items():
-            compositor.hands_on = True
-            pictures[spec] = compositor.paint(*arguments(here, spec, (90, 70)))
-        assert len(cuts) == (2 if step else 24)
-        for spec, picture in pictures.items():
-            alone = compose.Compositor().paint(*arguments(here, spec, (90, 70)))
-            np.testing.assert_array_equal(picture, alone)
+@pytest.mark.parametrize("slab", [3.1, 5.0, 7.9, 8.0])
+def test_the_slabs_of_a_lightbox_leave_no_slice_out(slab):
+    lines = np.zeros((60, 4, 60), np.float32)
+    lines[np.arange(60), :, np.arange(60)] = 1
+    image = Image.from_array(lines, np.diag([1, 1, 2, 1]))
+    state = tableau_of(image, layout="lightbox", slab_mm=slab, smooth=False)
+    panes = [pane_state(state, spec, (125, 20)) for spec in panes_for(state)]
+    seen = np.fmax.reduce([reslice.reslice(image, p.camera, p.cut)[0, 10] for p in panes])
+    lit = np.flatnonzero(seen > 0)
+    assert len(lit) >= 24
+    assert (np.diff(lit) == 1).all()
 
 
 def test_remembered_labels_follow_every_change():
     state, labeller, seen = study(), PaneLabeller(), []
     for change in (
         lambda s: s,
-        lambda s: looking(s, crosshair=(5.0, 9.0, 30.0)),
         lambda s: looking(s, crosshair=(5.0, 9.0, 20.0)),
         lambda s: looking(s, zooms={"axial": Zoom(3)}),
         lambda s: replace(s, view=replace(s.view, slab_mm=4.0)),
@@ -96,7 +90,7 @@ def test_remembered_labels_follow_every_change():
         pane = pane_state(state, PaneSpec(0, 0, "axial"), (500, 400))
         kept, fresh = (
             [mark for mark in marks if not isinstance(mark, Bar)]
-            for marks in (labeller.marks(pane, LabelSpace(500, 400)), pane_labels(pane))
+            for marks in (way(pane, LabelSpace(500, 400)) for way in (labeller.marks, still_labels))
         )
         assert kept == fresh
         assert kept not in seen
