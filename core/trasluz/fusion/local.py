@@ -18,6 +18,7 @@ from trasluz.fusion.sources import GridSource, leading
 from trasluz.fusion.stacks import (
     Keeper,
     PlaneKeeper,
+    Scratch,
     Stack,
     Volume,
     WholeKeeper,
@@ -51,6 +52,7 @@ def fuse_volume(pair: FusionPair, values: Values, progress: Progress) -> Volume:
     middle = begun + 0.3 * (1 - begun)
     method = _method(pair, values, 0, a, first_b, WholeKeeper(progress.part(begun, middle)))
     result = np.empty(a.shape, np.float32) if out is None else out
+    for_a, for_b = Scratch(), Scratch()
 
     def work(start: int, stop: int) -> None:
         fused = result[start:stop]
@@ -59,8 +61,8 @@ def fuse_volume(pair: FusionPair, values: Values, progress: Progress) -> Volume:
             return
         first, last = method.level.support(start, stop) if method.level else (start, stop)
         own = slice(start - first, stop - first)
-        of_a = a.read(first, last)
-        of_b = _round(fused, b, first, own, last) if parked else b.read(first, last)
+        of_a = a.read(first, last, for_a)
+        of_b = _round(fused, b, first, own, last) if parked else b.read(first, last, for_b)
         if method.level:
             method.level.fuse(*((of_b, of_a) if method.swapped else (of_a, of_b)), start, fused)
         method.finish(fused, of_a[own], of_b[own], start)

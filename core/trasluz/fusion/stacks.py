@@ -5,6 +5,7 @@ each intermediate one in full, for a volume; `PlaneKeeper` makes only the planes
 """
 
 import math
+import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -54,11 +55,11 @@ class Stack:
     def __len__(self) -> int:
         return self.shape[0]
 
-    def read(self, start: int, stop: int) -> Volume:
+    def read(self, start: int, stop: int, scratch: "Scratch | None" = None) -> Volume:
         """It cannot be written, which also gives the kernels one signature."""
         if self.view is not None:
             return read_only(self.view(start, stop))
-        out = np.empty((stop - start, *self.shape[1:]), self.dtype)
+        out = (scratch.array if scratch else np.empty)((stop - start, *self.shape[1:]), self.dtype)
         self.fill(start, stop, out)
         return read_only(out)
 
@@ -74,6 +75,19 @@ class Stack:
 
         key = name, self.key
         return Stack(key, self.shape, lambda start, stop, out: np.copyto(out, view(start, stop)))
+
+
+class Scratch(threading.local):
+    """Room for one slab on each thread. New memory takes longer to get than to fill."""
+
+    _bytes = np.empty(0, np.uint8)
+
+    def array(self, shape: Shape, dtype: Any) -> NDArray[Any]:
+        """It is good until this thread asks again."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if size > len(self._bytes):
+            self._bytes = np.empty(size, np.uint8)
+        return self._bytes[:size].view(dtype).reshape(shape)
 
 
 class Keeper(Protocol):
@@ -179,18 +193,23 @@ def made_whole(stack: Stack, progress: Progress) -> Volume:
     return out
 
 
+def slab_planes(shape: Shape) -> int:
+    """An even number."""
+    share = -(-shape[0] // (2 * cores()))
+    planes = max(min(SLAB_VOXELS // (shape[1] * shape[2]), share), SLAB_PLANES)
+    return planes + planes % 2
+
+
 def each_slab(work: Callable[[int, int], object], shape: Shape, progress: Progress) -> None:
     """Call ``work(start, stop)`` on thin slabs that start at even planes, on all cores."""
-    count, plane = shape[0], shape[1] * shape[2]
-    planes = max(min(SLAB_VOXELS // plane, -(-count // (2 * cores()))), SLAB_PLANES)
-    planes += planes % 2
+    count, planes = shape[0], slab_planes(shape)
 
     def several(first: int, last: int) -> None:
         for start in range(first * planes, min(last * planes, count), planes):
             if not progress.cancelled:
                 work(start, min(start + planes, count))
 
-    over_slabs(several, -(-count // planes), count * plane, progress)
+    over_slabs(several, -(-count // planes), math.prod(shape), progress)
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

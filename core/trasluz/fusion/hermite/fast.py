@@ -1,7 +1,7 @@
 """Hermite fusion on the tuned path. Each level is a stack, so any planes can be fused alone."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol
 
@@ -14,7 +14,7 @@ from trasluz.fusion.hermite.rewindowing import rewindowed
 from trasluz.fusion.hermite.transform import FILTERS, window_count
 from trasluz.fusion.rules import low_band
 from trasluz.fusion.settings import Settings
-from trasluz.fusion.stacks import Keeper, Shape, Stack, Volume
+from trasluz.fusion.stacks import Keeper, Scratch, Shape, Stack, Volume, slab_planes
 from trasluz.metadata import Window
 
 #: A source's lower bound and gain.
@@ -54,11 +54,16 @@ def scale_of(window: Window) -> Scale:
 
 def reduced(source: Stack, scale: Scale, step: int) -> Stack:
     """The low band of a source, on the 0–255 scale."""
+    scratch, stored = Scratch(), source.narrow or source
+    # A slab of the band lies over many times as many voxels, which may have to be made first.
+    most = len(source) if stored.view else slab_planes(source.shape) // step
 
     def fill(start: int, stop: int, out: Volume) -> None:
-        first, last = _under(start, stop, step, len(source))
-        planes = (source.narrow or source).read(first, last)
-        analysis.reduce(planes, *scale, step, start - first // step, out)
+        for head in range(start, stop, most):
+            part = out[head - start :][:most]
+            first, last = _under(head, head + len(part), step, len(source))
+            planes = stored.read(first, last, scratch)
+            analysis.reduce(planes, *scale, step, head - first // step, part)
 
     shape = tuple(window_count(size, step) for size in source.shape)
     return Stack(("low", source.key, scale, step), shape, fill)
@@ -96,7 +101,7 @@ def fused_level(
     in_memory = keep.whole and a.view is not None and b.view is not None
     if in_memory and step == 2 and settings.rule == "keep-both" and a.size <= WEIGHED_AT_ONCE:
         sources = a.read(0, len(a)), b.read(0, len(b))
-        bands = _empty_bands(a.shape, step, level)
+        bands = _empty_bands(a.shape, step, level, Scratch())
         work = partial(_weigh, *sources, scales, settings, level, bands)
         over_slabs(work, len(bands[0]), a.size, keep.progress)
         lows = [Stack.of_array(low.key, band) for low, band in zip(lows, bands, strict=False)]
@@ -105,11 +110,11 @@ def fused_level(
     return HermiteLevel(len(a), scales, settings, level, low, ruled, bands, not keep.whole)
 
 
-def _empty_bands(shape: Shape, step: int, level: int) -> tuple[Volume, ...]:
+def _empty_bands(shape: Shape, step: int, level: int, scratch: Scratch) -> tuple[Volume, ...]:
     """For `keep-both`: the two low bands, the two weight maps, and the headroom, which the finest
     level does without."""
     windows = tuple(window_count(size, step) for size in shape)
-    bands = [np.empty(windows, np.float32) for _ in range(5 if level else 4)]
+    bands = scratch.array((5 if level else 4, *windows), np.float32)
     return tuple(bands if level else [*bands, _NO_ROOM])
 
 
@@ -135,6 +140,8 @@ class HermiteLevel:
     bands: tuple[Volume, ...]
     #: Its caller leaves cores idle, so many planes at once are shared among them.
     spreads: bool = False
+    _for_bands: Scratch = field(default_factory=Scratch)
+    _for_low: Scratch = field(default_factory=Scratch)
 
     def stack(self, a: Stack, b: Stack) -> Stack:
         def fill(start: int, stop: int, out: Volume) -> None:
@@ -165,13 +172,13 @@ class HermiteLevel:
         if keeps_both:
             bands = tuple(band[origin // step :][: len(a) // step + 1] for band in self.bands)
             if not bands:
-                bands = _empty_bands(a.shape, step, self.level)
+                bands = _empty_bands(a.shape, step, self.level, self._for_bands)
                 weigh = partial(_weigh, a, b, scales, settings, self.level, bands)
                 spread(weigh, own.start, own.stop)
             low_a, low_b, m, m_b, room = bands
         else:
             (low_a, low_b, m), room = self._decide(a, b, near, spread), _NO_ROOM
-        low = np.empty_like(low_a)
+        low = self._for_low.array(low_a.shape, np.float32)
         low[own] = self.low(own.start + origin // step, low_a[own], low_b[own], room[own])
 
         def each_window(kernel: Callable[..., None], *bands: Volume) -> None:
@@ -223,7 +230,7 @@ class HermiteLevel:
         own, middle, wide = ((x.start, x.stop) for x in map(near, (0, radius, self._reach)))
         separate = rule in _NEED_BOTH_ACTIVITIES
         measure = _MEASURES.get(rule, analysis.GRADIENT)
-        low_a, low_b, of_a, m = _empty_bands(a.shape, step, 0)[:4]
+        low_a, low_b, of_a, m = _empty_bands(a.shape, step, 0, self._for_bands)[:4]
         of_b = np.empty_like(of_a) if separate else of_a
 
         def analyse(first: int, last: int) -> None:
