@@ -6,12 +6,13 @@ small region, where there are too few voxels for a joint histogram.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trasluz._shared.parallel import kernel, over_slabs
+from trasluz._shared.parallel import inline, kernel, over_slabs
 from trasluz.geometry import Floats, Geometry
 from trasluz.progress import Progress
 from trasluz.registration.volumes import MatchingVolume
@@ -22,8 +23,6 @@ HALF_EDGE = 1.0
 HALF_UPTAKE_EDGE = 3.0
 #: A change of less than this share of the range across a voxel is never an edge.
 FAINTEST = 0.004
-#: So many voxels are worked on together, which a core's cache holds.
-_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,25 +36,14 @@ class EdgeField:
     @classmethod
     def of(cls, volume: MatchingVolume, half_edge: float = HALF_EDGE) -> "EdgeField":
         """Of a `smoothed` volume."""
-        data, to_world = volume.data, volume.grid.inverse[:3, :3].astype(np.float32)
+        data = np.ascontiguousarray(volume.data, np.float32)
+        to_world = np.ascontiguousarray(volume.grid.inverse[:3, :3], np.float32)
         normals, power = np.empty((*data.shape, 3), np.float32), np.empty(data.shape, np.float32)
-        step = _AT_ONCE // data[0].size + 1
-        parts = [slice(start, start + step) for start in range(0, len(data), step)]
-        for part in parts:
-            before = min(part.start, 1)
-            slab = data[part.start - before : part.stop + 1]
-            slopes = np.empty(normals[part].shape, np.float32)
-            for at, n in enumerate(data.shape):
-                along = np.gradient(slab, axis=at) if n > 1 else 0 * slab
-                slopes[..., at] = along[before : before + step]
-            power[part] = _power(np.matmul(slopes, to_world, out=normals[part]))
+        over_slabs(partial(_gradients, data, to_world, normals, power), len(data), data.size)
         inside = power[(data > 0.05) & np.isfinite(power)]
         usual = float(np.median(inside, overwrite_input=True)) if inside.size else 0.0
         floor = max(half_edge**2 * usual, (FAINTEST / float(volume.spacing.min())) ** 2)
-        for part in parts:
-            lengths = np.sqrt(power[part] + floor)
-            for at in range(3):
-                normals[part, :, :, at] /= lengths
+        _normalise(normals.reshape(-1), power.reshape(-1), np.float32(floor))
         return cls(normals, volume.grid)
 
 
@@ -118,6 +106,42 @@ class EdgeProbe:
 
 def _power(vectors: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(np.einsum("...i,...i", vectors, vectors))
+
+
+@inline
+def _beside(at: int, size: int) -> tuple[Any, Any, Any]:
+    """The two voxels whose difference gives the slope, and one over their distance."""
+    before, after = max(at - 1, 0), min(at + 1, size - 1)
+    return np.uint64(before), np.uint64(after), np.float32(0.5 if after - before == 2 else 1)
+
+
+@kernel
+def _gradients(data: Any, to_world: Any, out: Any, power: Any, start: int, stop: int) -> None:
+    """As `numpy.gradient`, in world space, and the squares of their lengths."""
+    ni, nj, nk = data.shape
+    for i in range(start, stop):
+        i0, i1, per_i = _beside(i, ni)
+        for j in range(nj):
+            j0, j1, per_j = _beside(j, nj)
+            for k in range(nk):
+                k0, k1, per_k = _beside(k, nk)
+                u = (data[i1, j, k] - data[i0, j, k]) * per_i
+                v = (data[i, j1, k] - data[i, j0, k]) * per_j
+                w = (data[i, j, k1] - data[i, j, k0]) * per_k
+                total = np.float32(0)
+                for axis in range(3):
+                    slope = u * to_world[0, axis] + v * to_world[1, axis] + w * to_world[2, axis]
+                    out[i, j, k, axis] = slope
+                    total += slope * slope
+                power[i, j, k] = total
+
+
+@kernel
+def _normalise(vectors: Any, power: Any, floor: Any) -> None:
+    for at in range(len(power)):
+        length = np.sqrt(power[at] + floor)
+        for axis in range(3):
+            vectors[np.uint64(3 * at + axis)] /= length
 
 
 @kernel
