@@ -52,8 +52,10 @@ for folder in sys.argv[1:3]:
         file.read_bytes()
 block = os.urandom(1 << 20)
 with open(sys.argv[3], "wb") as file:
-    for _ in range(int(sys.argv[4]) >> 20):
+    for count in range(int(sys.argv[4]) >> 20):
         file.write(block)
+        if count % 8 == 7 and hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
     file.flush()
     os.fsync(file.fileno())
 """

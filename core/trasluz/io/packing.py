@@ -3,6 +3,7 @@
 import bz2
 import contextlib
 import io
+import os
 import struct
 from collections import deque
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ GZIP_MAGIC = b"\x1f\x8b\x08"
 #: Bytes that are compressed by themselves. Smaller blocks stay in a core's cache, and larger ones
 #: pack no tighter.
 BLOCK = 1 << 19
+#: Bytes that are written before the system is told to put them on the disk.
+_HELD = 8 << 20
 #: With neither a file name nor a time, so that the same image always gives the same file.
 _GZIP_HEADER = GZIP_MAGIC + b"\0\0\0\0\0\x04\xff"
 _LAST_BLOCK = b"\x03\0"
@@ -43,24 +46,41 @@ def unpacked(path: Path, packing: str, start: int = 0) -> Iterator[Any]:
 
 @contextlib.contextmanager
 def packed(file: IO[bytes], compress: bool) -> Iterator[Any]:
-    """Write through gzip, on all cores. What is written must not change until the end."""
+    """Write to a large file, with `compress` through gzip on all cores. What is written must not
+    change until the end."""
     if not compress:
-        yield file
+        yield _WriteBehind(file)
         return
     pool = ThreadPoolExecutor(cores(), thread_name_prefix="trasluz-gzip")
     try:
-        packer = _Packer(file, pool)
+        packer = _Packer(_WriteBehind(file), pool)
         yield packer
         packer.finish()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
+class _WriteBehind:
+    """Sends what is written on to the disk meanwhile, and lets the system reuse its memory. The
+    file would otherwise push the scans out of the cache, and all be written at the end."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._held = file, 0
+
+    def write(self, data: Any) -> None:
+        self._held += self._file.write(data)
+        if self._held >= _HELD:
+            self._held = 0
+            # It is only advice, which not every system or file takes.
+            with contextlib.suppress(AttributeError, OSError):
+                os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 class _Packer:
     """Each block ends on a whole byte, so in a row they are one deflate stream, as pigz makes it.
     The file is a single gzip member, and does not depend on the number of cores."""
 
-    def __init__(self, file: IO[bytes], pool: ThreadPoolExecutor) -> None:
+    def __init__(self, file: _WriteBehind, pool: ThreadPoolExecutor) -> None:
         self._file, self._pool = file, pool
         self._waiting: deque[Future[tuple[bytes, bytes]]] = deque()
         self._checksum = self._length = 0
@@ -81,7 +101,8 @@ class _Packer:
 
     def _drain(self, left: int) -> None:
         while len(self._waiting) > left:
-            self._file.writelines(self._waiting.popleft().result())
+            for part in self._waiting.popleft().result():
+                self._file.write(part)
 
 
 def _deflated(block: memoryview) -> tuple[bytes, bytes]:
