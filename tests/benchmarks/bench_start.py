@@ -48,8 +48,7 @@ def until_drawn(app):
         app.processEvents()
         time.sleep(0.005)
     window.grab()
-    panes = [each for each in app.allWidgets() if hasattr(each, "spin_button") and each.isVisible()]
-    while any(pane.spec.mip and pane.state() is None for pane in panes):
+    while any(pane.spec.mip and pane.state() is None for pane in window.grid.panes):
         app.processEvents()
         time.sleep(0.005)
     window.grab()

@@ -23,7 +23,8 @@ from trasluz_app.state.visible_planes import LiveChange, live_change
 #: The fields of the view that are the reader's own, and that a study which opens leaves alone.
 _HABITS = ("neurological", "smooth", "show_patient", "show_overlays", "show_crosshair")
 #: The steps of a drag that come while planes are being made are signalled with those planes, or
-#: after this long. Refreshing the window for each would keep the interpreter from the job.
+#: after this long, and the docks follow no more often. Refreshing the window for each step would
+#: keep the interpreter from the job.
 _HOLD_MILLISECONDS = 80
 
 
@@ -34,8 +35,8 @@ class Workspace(QObject):
     redrawn = Signal()
     #: In place of `redrawn`: nothing has changed but where the crosshairs are.
     crosshair_moved = Signal()
-    #: In place of the first two: only the planes of a result that is not whole yet have changed.
-    planes_arrived = Signal()
+    #: A `LiveChange`, for the panes. `changed` follows within a moment.
+    dragged = Signal(object)
     #: One sentence on something that could not be done.
     refused = Signal(object)
     #: One sentence on something that was done.
@@ -48,12 +49,12 @@ class Workspace(QObject):
         self.state = SceneState()
         #: A mouse button is down on a pane, so its edits are one step however long it takes.
         self.dragging = False
-        #: While the signals for it are sent: a change that only some panes need be painted for.
-        self.live_change: LiveChange | None = None
         #: The state that the last signals were for.
         self._signalled = self.state
         self._hold = QTimer(self, singleShot=True, interval=_HOLD_MILLISECONDS)
         self._hold.timeout.connect(lambda: self._signal(live_change(self._signalled, self.state)))
+        self._catching_up = QTimer(self, singleShot=True, interval=_HOLD_MILLISECONDS)
+        self._catching_up.timeout.connect(self.changed)
         #: For a result that has yet to give its first image: the scene before it, and with it.
         self._untried: dict[str, tuple[Scene, Scene]] = {}
         self._updater = LayerUpdater(jobs, self)
@@ -98,7 +99,7 @@ class Workspace(QObject):
             self._publish(self.scene, view)
         elif view != self.view:
             only_crosshair = view.without_crosshairs() == self.view.without_crosshairs()
-            self.state, self.live_change = replace(self.state, view=view), None
+            self.state = replace(self.state, view=view)
             (self.crosshair_moved if only_crosshair else self.redrawn).emit()
 
     def add_source(self, recipe: Recipe, content: LayerData, memo: dict[str, Any]) -> Layer:
@@ -198,13 +199,15 @@ class Workspace(QObject):
 
     def _signal(self, change: LiveChange | None) -> None:
         self._hold.stop()
-        self._signalled, self.live_change = self.state, change
-        if change and change.arrived and not change.awaited:
-            self.planes_arrived.emit()
-        else:
+        self._signalled = self.state
+        if change is None:
+            self._catching_up.stop()
             self.changed.emit()
             self.redrawn.emit()
-        self.live_change = None
+        else:
+            if change.awaited and not self._catching_up.isActive():
+                self._catching_up.start()
+            self.dragged.emit(change)
 
 
 def _settled(state: SceneState, before: SceneState) -> SceneState:

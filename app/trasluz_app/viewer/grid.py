@@ -10,6 +10,7 @@ from trasluz.display.layouts import PaneSpec, panes_for
 from trasluz.display.marks import TEXT, WARNING
 from trasluz.display.visit_panes import headings
 from trasluz.i18n import tr
+from trasluz_app.state.visible_planes import LiveChange
 from trasluz_app.viewer.controls import Controls
 from trasluz_app.viewer.pane import Pane
 from trasluz_app.viewer.visit_pane import VisitPane, VisitProjections
@@ -29,7 +30,7 @@ class PaneGrid(QWidget):
         self._projections = VisitProjections(self._workspace)
         self._workspace.redrawn.connect(self._arrange)
         self._workspace.crosshair_moved.connect(self._follow_crosshair)
-        self._workspace.planes_arrived.connect(self._repaint)
+        self._workspace.dragged.connect(self._repaint)
         controls.picture = lambda: self.grab().toImage()
         controls.tool_changed.connect(self._retool)
         controls.marks_changed.connect(self._repaint)
@@ -40,9 +41,6 @@ class PaneGrid(QWidget):
         return next(p for p in self.panes if ("mip" if p.spec.mip else p.spec.plane) == plane)
 
     def _arrange(self) -> None:
-        if self._workspace.live_change:
-            self._repaint()
-            return
         specs = panes_for(self._workspace.state)
         if specs != [pane.spec for pane in self.panes]:
             old, self.panes = self.panes, [self._pane_for(spec) for spec in specs]
@@ -108,8 +106,8 @@ class PaneGrid(QWidget):
         for pane in self.panes:
             pane.update()
 
-    def _repaint(self) -> None:
-        change, edition = self._workspace.live_change, object()
+    def _repaint(self, change: LiveChange | None = None) -> None:
+        edition = object()
         for pane in self.panes:
             if change is None or change.shows_in(self._workspace.state, pane.spec):
                 pane.edition = edition

@@ -1,6 +1,7 @@
 """One channel of an image as it lies on A's grid, to be read in slabs along any axis."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,7 @@ def _resampler(data: NDArray[Any], matrix: Floats, shape: Shape) -> Any:
         return oblique
     turned = data.transpose(partners)
     along_z, along_y, along_x = (
-        _taps(matrix[own, 3] + matrix[own, axis] * np.arange(shape[axis]), data.shape[own])
+        _taps(matrix[own, 3], matrix[own, axis], shape[axis], data.shape[own])
         for axis, own in enumerate(partners)
     )
 
@@ -127,10 +128,11 @@ def _resampler(data: NDArray[Any], matrix: Floats, shape: Shape) -> Any:
     return parallel
 
 
-def _taps(places: Floats, size: int) -> tuple[NDArray[Any], ...]:
+@lru_cache(maxsize=16)
+def _taps(first: float, step: float, count: int, size: int) -> tuple[NDArray[Any], ...]:
     """The two neighbours and the upper one's share. On a voxel's centre both are that voxel, so
     that a NaN next door does not spread."""
-    places = np.clip(places, 0, size - 1)
+    places = np.clip(first + step * np.arange(count), 0, size - 1)
     lower = (places + 1e-6).astype(np.uint32)
     share = places - lower
     return lower, lower + (share > 1e-6), share.astype(np.float32)

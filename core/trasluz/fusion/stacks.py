@@ -63,18 +63,13 @@ class Stack:
         self.fill(start, stop, out)
         return read_only(out)
 
-    def mapped(
-        self, name: Hashable, function: Callable[[Volume], Volume], halo: int = 0
-    ) -> "Stack":
-        """Through a function that looks no further than `halo` planes."""
+    def mapped(self, name: Hashable, function: Callable[[Volume], Volume]) -> "Stack":
+        """Through a function of each voxel by itself."""
 
-        def view(start: int, stop: int) -> Volume:
-            first = max(start - halo, 0)
-            made = function(self.read(first, min(stop + halo, len(self))))
-            return made[start - first : stop - first]
+        def fill(start: int, stop: int, out: Volume) -> None:
+            out[:] = function(self.read(start, stop))
 
-        key = name, self.key
-        return Stack(key, self.shape, lambda start, stop, out: np.copyto(out, view(start, stop)))
+        return Stack((name, self.key), self.shape, fill)
 
 
 class Scratch(threading.local):

@@ -37,4 +37,7 @@ def test_the_broad_part_is_a_smoothed_opening(shape, radii):
     uptake = np.random.default_rng(0).uniform(0, 255, shape).astype(np.float32)
     opened = ndimage.grey_opening(uptake, [2 * r + 1 for r in radii], mode="nearest")
     expected = np.minimum(ndimage.uniform_filter(opened, 3, mode="nearest"), uptake)
-    np.testing.assert_allclose(broad_part(radii, uptake), expected, atol=1e-3)
+    broad = broad_part(radii, Stack.of_array("uptake", uptake))
+    np.testing.assert_allclose(broad.read(0, len(broad)), expected, atol=1e-3)
+    for at in range(len(broad)):
+        np.testing.assert_allclose(broad.read(at, at + 1)[0], expected[at], atol=1e-3)

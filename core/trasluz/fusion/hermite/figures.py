@@ -66,11 +66,12 @@ def _rough_band(
     halvings = 0
     while math.prod(-(-size // 2**halvings) for size in pair.shape) > SURVEY_VOXELS:
         halvings += 1
-    source = (pair.filled_b() if which else pair.source("a")).thinned(2**halvings)
-    survey = _remembered(pair, "survey", which, lambda: source.whole(Progress()))
     left = levels - halvings if step == 2 else levels // 4**halvings
+    apart = 2**halvings * (stride if left <= 0 else 1)
+    source = (pair.filled_b() if which else pair.source("a")).thinned(apart)
+    survey = _remembered(pair, "survey", (which, apart), lambda: source.whole(Progress()))
     if left <= 0:
-        return windowed(survey[::stride, ::stride, ::stride], window)
+        return windowed(survey, window)
     band = Stack.of_array("survey", survey)
     for level in range(left):
         band = reduced(band, UNSCALED if level else scale_of(window), step)

@@ -1,7 +1,6 @@
 """Parting uptake into foci and a broad rest."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,24 +8,34 @@ from numpy import float32 as f32
 from numpy import uint64 as u64
 
 from trasluz._shared.parallel import inline, kernel
-from trasluz.fusion.stacks import Volume, read_only
+from trasluz.fusion.stacks import Stack, Volume, read_only
 
 _LEAST, _GREATEST, _SUM = 0, 1, 2
 
 
-def broad_part(radii: Sequence[int], uptake: Volume) -> Volume:
+def broad_part(radii: tuple[int, ...], uptake: Stack) -> Stack:
     """A smoothed opening. Unlike a blur it never lies above the uptake, so a focus has no dark ring
     and a cold core is not darkened."""
-    values = uptake = np.ascontiguousarray(uptake)
-    buffers = np.empty((2, *uptake.shape), f32)
     passes = [(_LEAST, radii), (_GREATEST, radii), (_SUM, (1, 1, 1))]
-    for at, (kind, axis, radius) in enumerate((k, *x) for k, r in passes for x in enumerate(r)):
-        apart, out = math.prod(uptake.shape[axis + 1 :]), buffers[at % 2]
-        shape = -1, uptake.shape[axis] * apart
-        _along(kind, read_only(values).reshape(shape), apart, radius, out.reshape(shape))
-        values = out
-    values /= f32(27)
-    return np.minimum(values, uptake, out=values)
+
+    def fill(start: int, stop: int, out: Volume) -> None:
+        halo = 2 * radii[0] + 1
+        first = max(start - halo, 0)
+        values = uptake.read(first, min(stop + halo, len(uptake)))
+        own = values[start - first : stop - first]
+        buffers = np.empty((2, *values.shape), f32)
+        steps = ((kind, *each) for kind, reaches in passes for each in enumerate(reaches))
+        for at, (kind, axis, radius) in enumerate(steps):
+            apart, made = math.prod(values.shape[axis + 1 :]), buffers[at % 2, : len(values)]
+            shape = -1, values.shape[axis] * apart
+            _along(kind, read_only(values).reshape(shape), apart, radius, made.reshape(shape))
+            # The planes that no later pass looks at are dropped.
+            halo -= 0 if axis else radius
+            kept = max(start - halo, 0)
+            values, first = made[kept - first : stop + halo - first], kept
+        np.minimum(values / f32(27), own, out=out)
+
+    return Stack((radii, uptake.key), uptake.shape, fill)
 
 
 @inline

@@ -191,7 +191,7 @@ class _LowBands:
         overlay, settings = self._overlay, self._overlay.settings
         reach = _REACH * 2**settings.broad / settings.step**settings.levels
         radii = tuple(max(round(reach / overlay.pair.spacing[x]), 1) for x in leading(overlay.axis))
-        broad = self._keep(uptake.mapped(radii, partial(broad_part, radii), 2 * radii[0] + 1))
+        broad = self._keep(broad_part(radii, uptake))
         share = self._figure_of(_broad_share, uptake, settings.levels, 2)
         return lambda first, base, other, room: _with_uptake(
             base, other, broad.read(first, first + len(base)), share, room
