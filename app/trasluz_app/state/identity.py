@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from trasluz._shared.pairing import different_patients, patient_marks
+from trasluz._shared.pairing import different_patients, patient_names
 from trasluz.geometry import Geometry
 from trasluz.image import Image
 from trasluz.io.modality import named_as_mask
@@ -17,8 +17,6 @@ from trasluz.scene.state import SceneState
 if TYPE_CHECKING:
     from trasluz.io.catalogue import CatalogueEntry
 
-#: What anonymisers write for everybody.
-_NOBODY = re.compile(r"(anon(ym(ous|i[sz]ed))?|an[oó]nimo|unknown|none|no name|patient|0*)")
 #: Words after which even one digit numbers a person. Alone it may number a sequence, as in "T1".
 _PERSON = ("sub", "subj", "subject", "p", "pat", "patient", "paciente", "case", "caso")
 
@@ -49,9 +47,7 @@ class Identity:
 
     @cached_property
     def names(self) -> frozenset[tuple[int, str]]:
-        """The identifier and the name, if they are anybody's."""
-        plain = (" ".join(words) for words in patient_marks(self.study)[:2])
-        return frozenset((at, text) for at, text in enumerate(plain) if not _NOBODY.fullmatch(text))
+        return patient_names(self.study)
 
     @cached_property
     def folder(self) -> Path | None:

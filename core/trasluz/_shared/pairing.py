@@ -1,5 +1,7 @@
 """Whether two images belong together."""
 
+import re
+
 import numpy as np
 
 from trasluz.errors import NoOverlapError
@@ -7,6 +9,9 @@ from trasluz.geometry import Geometry, Orientation
 from trasluz.i18n import msg
 from trasluz.image import Image
 from trasluz.metadata import Note, Study
+
+#: What anonymisers write for everybody.
+_NOBODY = re.compile(r"(anon(ym(ous|i[sz]ed))?|an[oó]nimo|unknown|none|no name|patient|0*)")
 
 
 def overlaps(one: Geometry, other: Geometry) -> bool:
@@ -124,6 +129,12 @@ def patient_marks(study: Study) -> list[list[str]]:
     """The words of the identifier, the name and the birth date, however they are spelt."""
     texts = study.patient_id, study.patient_name, study.birth_date
     return [text.replace("^", " ").casefold().split() for text in texts]
+
+
+def patient_names(study: Study) -> frozenset[tuple[int, str]]:
+    """The identifier and the name, each with its place, if they are anybody's."""
+    plain = (" ".join(words) for words in patient_marks(study)[:2])
+    return frozenset((at, text) for at, text in enumerate(plain) if not _NOBODY.fullmatch(text))
 
 
 def different_patients(a: Study, b: Study) -> bool:

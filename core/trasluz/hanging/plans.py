@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from trasluz._shared.outputs import PathLike
-from trasluz._shared.pairing import different_patients, patient_marks
+from trasluz._shared.pairing import different_patients, patient_marks, patient_names
 from trasluz.errors import ReadError, TrasluzError
 from trasluz.hanging.candidates import candidate, is_volume_file, subject
 from trasluz.hanging.choice import choose
@@ -142,14 +142,14 @@ def same_patient(one: Study, other: Study) -> bool:
     -------
     bool
         True if the identifier or the name agrees, and no identifier, name or birth date differs.
+        What anonymisers write for everybody, such as "Anonymous", is no agreement.
 
     Examples
     --------
     >>> same_patient(Study("Ruiz^Ana", "17"), Study("RUIZ ANA")), same_patient(Study(), Study())
     (True, False)
     """
-    pairs = list(zip(patient_marks(one), patient_marks(other), strict=True))
-    agree = any(a and a == b for a, b in pairs[:2]) or bool(one.uid and one.uid == other.uid)
+    agree = bool(patient_names(one) & patient_names(other) or (one.uid and one.uid == other.uid))
     return agree and not different_patients(one, other)
 
 

@@ -198,6 +198,13 @@ def test_two_patients_never_share_a_plan(tmp_path, other):
         assert sorted(hang(plan).kind for plan in plan_studies(paths)) == ["ct", "pet"]
 
 
+@pytest.mark.parametrize(("study", "plans"), [({}, 1), ({"StudyInstanceUID": "2.25.77"}, 2)])
+def test_being_anonymous_does_not_make_two_studies_one_patients(tmp_path, study, plans):
+    nobody = {"PatientName": "Anonymous", "PatientID": "0"}
+    write_study(tmp_path, stack("CT", "CT", **nobody), stack("PT", "PET", **nobody, **study))
+    assert len(plan_studies([tmp_path])) == plans
+
+
 def test_a_series_that_cannot_be_read_gives_way_with_a_warning(tmp_path):
     write_study(tmp_path, *pet_ct())
     damaged = next(tmp_path.glob("CT WB*/005.dcm"))
