@@ -163,12 +163,13 @@ class Pane(QWidget):
         kind = (is_first(pane), bool(spec.offset)) if lightbox else spec
         contents = pane.reference.content.serial, *(each.id for each in pane.lacking)
         key = self.edition, kind, pane.camera.key, ratio, contents
-        picture = controls.picture_parts.get(key)
+        picture: PanePicture | None = controls.picture_parts.get(key)
         if picture is None:
             picture = PanePicture(pane, self._still_marks(pane), ratio, controls.picture_parts)
             controls.picture_parts[key] = picture
         if picture is not self.picture:
-            self._handed_on, self.picture = self.picture if lightbox else None, picture
+            self._handed_on = self.picture if lightbox else None
+            self.picture = picture
         self._labels = picture.marks.boxes
         return picture
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
 
-from PySide6.QtCore import QRect, QRectF, Qt
+from PySide6.QtCore import QRect, QRectF, QSize, Qt
 from PySide6.QtGui import QImage, QPainter, QRegion
 
 from trasluz.display.label_layout import Box
@@ -38,10 +38,15 @@ class PaneMarks:
 class PanePicture:
     def __init__(self, pane: PaneState, marks: PaneMarks, ratio: float, pool: Pool) -> None:
         width, height = pane.camera.width, pane.camera.height
-        self.marks, size = marks, pane.camera.finer(ratio)
+        self.marks = marks
+        # At a scale such as 150%, a pane can reach into one more pixel of the screen.
+        spare = not ratio.is_integer()
+        size = QSize(round(width * ratio) + spare, round(height * ratio) + spare)
         # In the screen's own format, showing it is a plain copy.
-        self.image = QImage(size.width, size.height, QImage.Format.Format_RGB32)
+        self.image = QImage(size, QImage.Format.Format_RGB32)
         self.image.setDevicePixelRatio(ratio)
+        if spare:
+            self.image.fill(Qt.GlobalColor.black)
         with QPainter(self.image) as painter:
             area = QRectF(0, 0, width, height)
             #: It keeps the parts that other pictures can be made from.
