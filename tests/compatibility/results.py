@@ -75,7 +75,7 @@ def layers_of(file):
     }
 
 
-def session_of(folder, **layers):
+def session_of(folder, version=1, /, **layers):
     """A session with the sample's files, and a layer for each (operation, inputs, settings)."""
     files = {"mr": "MR.nii.gz", "pet": "PET.nii.gz", "eye": "eye.png", "smear": "smear.jpg"}
     sources = {id: ("load", [], {"path": str(SAMPLE / name)}) for id, name in files.items()}
@@ -83,8 +83,10 @@ def session_of(folder, **layers):
         {"id": id, "name": id, "recipe": {"operation": name, "inputs": inputs, "settings": given}}
         for id, (name, inputs, given) in (sources | layers).items()
     ]
-    record = {"format": "trasluz-session", "version": 1, "scene": {"layers": stored}, "view": {}}
-    (folder / "session.trasluz").write_text(json.dumps(record), "utf-8")
+    head = {"format": "trasluz-session", "version": version, "view": {}}
+    (folder / "session.trasluz").write_text(
+        json.dumps(head | {"scene": {"layers": stored}}), "utf-8"
+    )
     return folder / "session.trasluz"
 
 
@@ -163,6 +165,10 @@ def references(folder):
 
 
 def recipe(folder):
+    return batch_of(folder, 1)
+
+
+def batch_of(folder, version):
     x, y, z = np.indices((24, 24, 16))
     mask = ((x - 6) ** 2 + (y - 14) ** 2 + (z - 5) ** 2 < 10).astype(np.float32)
     volumes = {"MR": 300 + 200 * np.sin(x * y / 40 + z), "PET": 0.5 + mask * x, "Mask": mask}
@@ -170,7 +176,7 @@ def recipe(folder):
         image = nibabel.Nifti1Image(values.astype(np.float32), np.diag([2.0, 2, 2, 1]))
         nibabel.save(image, folder / f"{name}.nii")
     (folder / "cases.csv").write_text("case,MR,PET,Mask\none,MR.nii,PET.nii,Mask.nii\n", "utf-8")
-    stored, out = TESTS / "core" / "batch" / "version-1.trasluz-batch", folder / "out"
+    stored, out = TESTS / "core" / "batch" / f"version-{version}.trasluz-batch", folder / "out"
     command("batch", stored, folder / "cases.csv", "--workers", 1, "-o", out)
     with (out / "summary.csv").open(encoding="utf-8-sig", newline="") as stream:
         (row,) = csv.DictReader(stream)
@@ -203,12 +209,16 @@ def own_folders(folder):
     return {"TRASLUZ_HOME": str(folder / "home"), "TRASLUZ_REFERENCES": str(folder / "library")}
 
 
-if __name__ == "__main__":
+def record(cases):
     blocks = []
-    for case in CASES:
+    for case in cases:
         with tempfile.TemporaryDirectory() as name:
             os.environ.update(own_folders(Path(name)))
             lines = (f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in case(Path(name)).items())
             blocks.append(f' "{case.__name__}": {{\n' + ",\n".join(lines) + "\n }")
     Path(sys.argv[1]).write_text("{\n" + ",\n".join(blocks) + "\n}\n", "utf-8")
     print(f"Recorded from {Path(trasluz.__file__).parent}")
+
+
+if __name__ == "__main__":
+    record(CASES)

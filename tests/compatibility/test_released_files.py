@@ -1,13 +1,18 @@
-"""Version-1 files give what they gave in the release. `results.py` says how that was recorded."""
+"""Stored files give what they gave in their release. `results.py` says how that was recorded."""
 
 import json
 from pathlib import Path
 
 import pytest
 
+from compatibility import results_2
 from compatibility.results import CASES, own_folders
 
-RELEASED = json.loads(Path(__file__).with_name("results-0.1.0.json").read_text("utf-8"))
+RELEASED = {
+    case: results
+    for file in Path(__file__).parent.glob("results-*.json")
+    for case, results in json.loads(file.read_text("utf-8")).items()
+}
 #: Leaves room for another processor's rounding, and another build of the JPEG decoder.
 TOLERANCE = 2e-3
 #: Opacity is measured afresh by the current method, so its margin may move by a pixel.
@@ -34,7 +39,7 @@ def differences(then, now, place=""):
         yield f"{place}: {then!r} became {now!r}"
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case.__name__)
+@pytest.mark.parametrize("case", CASES + results_2.CASES, ids=lambda case: case.__name__)
 def test_the_results_are_those_of_the_release(case, tmp_path, monkeypatch):
     for name, value in own_folders(tmp_path).items():
         monkeypatch.setenv(name, value)
