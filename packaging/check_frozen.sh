@@ -84,7 +84,8 @@ for words in "GNU LESSER GENERAL PUBLIC LICENSE" "Insight Toolkit" "LLVM Excepti
     isa-l/LICENSE SuperLU; do
     grep -qi "$words" "$app/THIRD-PARTY-NOTICES.txt" || fail "the notices lack $words"
 done
-find "$app" -type f -name '*.so*' -exec env LD_LIBRARY_PATH="$app/_internal" ldd {} + >"$work/links"
+find "$app" -type f \( -name '*.so' -o -name '*.so.*' \) \
+    -exec env LD_LIBRARY_PATH="$app/_internal" ldd {} + >"$work/links"
 if grep "not found" "$work/links" || find "$app" -xtype l | grep .; then fail "a library is missing"; fi
 
 echo "== A real pair, with the kernels that the build brings"
