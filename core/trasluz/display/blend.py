@@ -23,7 +23,7 @@ BLACK, WHITE = np.uint32(0xFF000000), np.uint32(0xFFFFFFFF)
 _EDGE_SLOPES = (7, 16)
 _EDGE_PIXELS = 420
 #: This many pixels are as much work as one element of `over_slabs`.
-LIGHT = 16
+LIGHT = 4
 
 
 def colourise(
