@@ -32,7 +32,7 @@ from trasluz_app.state import navigation
 from trasluz_app.state.visible_planes import last_complete
 from trasluz_app.viewer.controls import Controls
 from trasluz_app.viewer.painting import qt_extent
-from trasluz_app.viewer.pane_picture import PaneMarks, PanePicture, paint_layers
+from trasluz_app.viewer.pane_picture import PaintedLayers, PaneMarks, PanePicture
 from trasluz_app.viewer.tools import REACH, Drag, Hit
 from trasluz_app.viewer.turning import turning_cursor
 from trasluz_app.widgets.basics import icon_button
@@ -61,9 +61,9 @@ class Pane(QWidget):
         #: It changes with anything but the crosshair, and so outdates the pane's picture.
         self.edition = object()
         self.picture: PanePicture | None = None
-        #: These are kept for their parts: the last picture of a lightbox, and what made the lens.
+        #: These are kept for their parts: the last picture of a lightbox, and that of the lens.
         self._handed_on: PanePicture | None = None
-        self._lens: object = None
+        self._lens: PaintedLayers | None = None
         self._drag: tuple[PaneState, Drag, Qt.MouseButton | None] | None = None
         self._mouse: QPointF | None = None
         self._wheel, self._labeller = 0, PaneLabeller()
@@ -182,7 +182,10 @@ class Pane(QWidget):
         divider = 0.5 + (pane.style.swipe * camera.width - at.x()) * LENS_POWER / side
         area = QRectF(round(at.x()) - side // 2, round(at.y()) - side // 2, side, side)
         magnified = replace(pane, camera=lens, style=replace(pane.style, swipe=divider))
-        self._lens = paint_layers(painter, magnified, area, self._controls.picture_parts)
+        self._lens = PaintedLayers(
+            magnified, self.devicePixelRatioF(), self._controls.picture_parts
+        )
+        self._lens.paint(painter, area)
         painter.setPen(QColor("#d8dde3"))
         painter.drawRect(area)
 
