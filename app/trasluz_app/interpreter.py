@@ -1,5 +1,6 @@
 """Making Python's threads and its garbage collector safe beside Qt."""
 
+import ctypes
 import gc
 import sys
 
@@ -19,6 +20,12 @@ def share_with_qt(app: QObject) -> None:
     timer = QTimer(app, interval=100)
     timer.timeout.connect(_collect)
     timer.start()
+
+
+def release_memory() -> None:
+    """glibc would keep what each job's thread has freed, for that thread alone."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _collect() -> None:

@@ -15,6 +15,7 @@ from trasluz.scene.operation import Task, operation_named
 from trasluz.scene.session import Session
 from trasluz.scene.state import LayerData, SceneState
 from trasluz.scene.view import View
+from trasluz_app.interpreter import release_memory
 from trasluz_app.jobs import Jobs
 from trasluz_app.state.history import History
 from trasluz_app.state.layer_updater import LayerUpdater
@@ -189,6 +190,7 @@ class Workspace(QObject):
         if self.state.view != view and self._updater.follows_view:
             self.state = self._updater.sync(scene, self.state.view)
         change = live_change(self._signalled, self.state)
+        closed = self._signalled.scene.layers and not scene.layers
         if change is None or change.arrived or (change.awaited and not busy):
             self._signal(change)
         elif change.awaited:
@@ -196,6 +198,8 @@ class Workspace(QObject):
                 self._hold.start()
         elif not polling:
             self._signal(None)
+        if closed:
+            QTimer.singleShot(0, release_memory)
 
     def _signal(self, change: LiveChange | None) -> None:
         self._hold.stop()
