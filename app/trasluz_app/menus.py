@@ -86,8 +86,8 @@ class Menus:
         self.view_controls = ViewControls(self._bar, self._workspace)
         for number in range(9):
             QShortcut(QKeySequence(str(number + 1)), window, partial(histogram.use_preset, number))
-        self._workspace.changed.connect(self._refresh)
         self._workspace.redrawn.connect(self._refresh)
+        self._workspace.dragged.connect(self._refresh)
         self._controls.tool_changed.connect(self._show_tool)
         self._refresh()
         self._show_tool()

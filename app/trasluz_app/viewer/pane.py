@@ -114,9 +114,7 @@ class Pane(QWidget):
     def _still_marks(self, pane: PaneState) -> PaneMarks:
         measurements = self._controls.measurements
         chosen = measurements.chosen
-        named = pane
-        if (state := with_annotation_names(pane.state)) is not pane.state:
-            named = replace(pane, state=state)
+        named = replace(pane, state=with_annotation_names(pane.state))
         results = with_safe_units(pane.state, measurements.results)
         space = LabelSpace(self.width(), self.height(), qt_extent)
         if self.spin_button is not None:
